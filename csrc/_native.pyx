@@ -1,0 +1,213 @@
+# cython: language_level=3
+"""Thin bindings over the C++ kernels. `nlm_cli.kernels` checks shapes and owns the arrays."""
+
+from cpython.exc cimport PyErr_CheckSignals
+from libc.stdint cimport int32_t, uint8_t, uint64_t
+from libcpp cimport bool
+
+
+cdef extern from "kernels.hpp" namespace "nlm" nogil:
+    enum Status:
+        finished, cancelled, out_of_memory
+
+    struct Control:
+        int threads
+        bool (*poll)(void*, double) noexcept nogil
+        void* context
+
+    struct Gate:
+        const float* mean
+        const float* variance
+        const float* gradient_x
+        const float* gradient_y
+        float mean_ratio, mean_slack, variance_ratio, max_distance, min_cosine
+        int cap
+
+    struct WindowJob:
+        const float* guide
+        const float* values
+        const float* variance
+        const float* pair_variance
+        const float* taps
+        float* output
+        float* output_variance
+        float* output_weights
+        int guide_channels, channels, depth, height, width
+        int patch, patch_depth, window, window_depth, terms
+        bool patchwise, center_max
+        float bias, rate
+        Gate gate
+
+    struct RidgeJob:
+        const float* guide
+        const float* pilot
+        const float* noisy
+        const float* variance
+        const float* penalty
+        float* output
+        int guide_channels, channels, height, width
+        int patch, group, window, stride, solo_channels
+        float pixel_share, pixel_penalty
+
+    struct PathJob:
+        const float* guide
+        const uint8_t* is_edge
+        int32_t* paths
+        int channels, height, width, patch, window, count
+        float epsilon
+        uint64_t seed
+
+    struct PathAverageJob:
+        const float* guide
+        const float* noisy
+        const uint8_t* is_edge
+        const float* rate
+        const int32_t* paths
+        float* output
+        int channels, height, width, patch, count, smooth_reach, edge_reach
+
+    cppclass Tier:
+        const char* name
+        Status window_filter(const WindowJob&, const Control&) const
+        Status ridge_filter(const RidgeJob&, const Control&) const
+        Status find_paths(const PathJob&, const Control&) const
+        Status average_paths(const PathAverageJob&, const Control&) const
+        double saturate(long) const
+
+    const Tier* supported_tier(int)
+    bool c_has_openmp "nlm::has_openmp"()
+    void guard_against_fork()
+
+
+guard_against_fork()
+
+
+def has_openmp():
+    return c_has_openmp()
+
+
+def supported_tiers():
+    names = []
+    while supported_tier(len(names)):
+        names.append(supported_tier(len(names)).name.decode())
+    return names
+
+
+cdef bool poll(void* context, double done) noexcept nogil:
+    with gil:
+        return (<Call>context).report(done)
+
+
+cdef float* first(const float[:, :, :, ::1] array) except? NULL:
+    if array is None:
+        return NULL
+    return <float*>&array[0, 0, 0, 0]
+
+
+cdef class Call:
+    """One kernel call on one tier. What `progress` or a signal handler raises cancels it."""
+
+    cdef const Tier* tier
+    cdef Control control
+    cdef object progress, error
+
+    def __init__(self, tier, int threads, progress):
+        self.tier = supported_tier(supported_tiers().index(tier))
+        self.control = Control(threads, poll, <void*>self)
+        self.progress = progress
+
+    cdef bool report(self, double done) noexcept:
+        try:
+            PyErr_CheckSignals()
+            self.progress(done)
+        except BaseException as error:
+            self.error = error
+        return self.error is None
+
+    cdef finish(self, Status status):
+        error, self.error = self.error, None
+        if error is not None:
+            raise error
+        if status == out_of_memory:
+            raise MemoryError("not enough memory for the kernel's scratch space")
+
+    def saturate(self, long rounds):
+        return self.tier.saturate(rounds)
+
+    def window_filter(
+        self, const float[:, :, :, ::1] guide, const float[:, :, :, ::1] values, variance,
+        pair_variance, const float[:, ::1] taps, const float[:, :, :, ::1] statistics, rule,
+        gate, output, output_variance, output_weights,
+    ):
+        cdef WindowJob job
+        cdef const float* none = NULL
+        cdef Status status
+        job.guide, job.values = first(guide), first(values)
+        job.variance, job.pair_variance = first(variance), first(pair_variance)
+        job.taps, job.terms = none, 0
+        if taps is not None:
+            job.taps, job.terms = &taps[0, 0], taps.shape[0]
+        job.output = first(output)
+        job.output_variance = first(output_variance)
+        job.output_weights = first(output_weights)
+        job.guide_channels, job.channels = guide.shape[0], values.shape[0]
+        job.depth, job.height, job.width = values.shape[1], values.shape[2], values.shape[3]
+        job.patch, job.patch_depth = rule.patch, rule.patch_depth
+        job.window, job.window_depth = rule.window, rule.window_depth
+        job.patchwise, job.center_max = rule.patchwise, rule.center_max
+        job.bias, job.rate = rule.bias, rule.rate
+        job.gate = Gate(none, none, none, none, 0, 0, 0, 0, 0, 0)
+        if gate is not None:
+            job.gate = Gate(
+                &statistics[0, 0, 0, 0], &statistics[1, 0, 0, 0], none, none, gate.mean_ratio,
+                gate.mean_slack, gate.variance_ratio, gate.max_distance, gate.min_cosine, gate.cap,
+            )
+            if statistics.shape[0] == 4:
+                job.gate.gradient_x = &statistics[2, 0, 0, 0]
+                job.gate.gradient_y = &statistics[3, 0, 0, 0]
+        with nogil:
+            status = self.tier.window_filter(job, self.control)
+        self.finish(status)
+
+    def ridge_filter(
+        self, const float[:, :, :, ::1] guide, pilot, const float[:, :, :, ::1] noisy, variance,
+        const float[::1] penalty, rule, output,
+    ):
+        cdef Status status
+        cdef RidgeJob job = RidgeJob(
+            first(guide), first(pilot), first(noisy), first(variance), &penalty[0],
+            first(output), guide.shape[0], noisy.shape[0], noisy.shape[2], noisy.shape[3],
+            rule.patch, rule.group, rule.window, rule.stride, rule.solo_channels,
+            rule.pixel_share, rule.pixel_penalty,
+        )
+        with nogil:
+            status = self.tier.ridge_filter(job, self.control)
+        self.finish(status)
+
+    def find_paths(
+        self, const float[:, :, :, ::1] guide, const uint8_t[:, ::1] is_edge, int patch,
+        int window, float epsilon, uint64_t seed, int32_t[:, ::1] paths,
+    ):
+        cdef Status status
+        cdef PathJob job = PathJob(
+            first(guide), &is_edge[0, 0], &paths[0, 0], guide.shape[0], guide.shape[2],
+            guide.shape[3], patch, window, paths.shape[0], epsilon, seed,
+        )
+        with nogil:
+            status = self.tier.find_paths(job, self.control)
+        self.finish(status)
+
+    def average_paths(
+        self, const float[:, :, :, ::1] guide, noisy, const uint8_t[:, ::1] is_edge,
+        const float[:, ::1] rate, const int32_t[:, ::1] paths, int patch, int smooth_reach,
+        int edge_reach, output,
+    ):
+        cdef Status status
+        cdef PathAverageJob job = PathAverageJob(
+            first(guide), first(noisy), &is_edge[0, 0], &rate[0, 0], &paths[0, 0],
+            first(output), guide.shape[0], guide.shape[2], guide.shape[3], patch,
+            paths.shape[0], smooth_reach, edge_reach,
+        )
+        with nogil:
+            status = self.tier.average_paths(job, self.control)
+        self.finish(status)

@@ -1,0 +1,117 @@
+// Distances from one patch to the patches around it, and picking the nearest of them.
+#pragma once
+#include "buffer.hpp"
+
+namespace nlm::NLM_TIER {
+
+constexpr int distance_rows = 8;  // rows of candidates in flight: enough to hide the FMA latency
+constexpr float farthest = 3e38f;  // distances are held below infinity, which marks "no candidate"
+
+// Sums of squared differences between the `height` x `width` patch at `reference` and the patches
+// from `first` on. Covers whole vectors and whole sets of `distance_rows` rows.
+template <class Height>
+NLM_NOINLINE void patch_distances(const PaddedPlanes& image, const float* reference, const float* first, const Height known_height, const int width,
+                                  const int rows, const int columns, float* const distances, const Index stride) {
+    const Index row = image.row;
+    const int height = known_height;
+    for (int y = 0; y < rows; y += distance_rows) {
+        for (int x = 0; x < columns; x += lanes) {
+            Vec sums[distance_rows] = {};
+            for (int c = 0; c < image.channels; ++c) {
+                for (int j = 0; j < width; ++j) {
+                    const float* own = reference + c * image.plane + j;
+                    const float* other = first + c * image.plane + y * row + x + j;
+                    // Candidates in the next row need the same lines again, one patch row earlier.
+                    Vec lines[distance_rows];
+                    NLM_UNROLL for (int r = 1; r < distance_rows; ++r, other += row) lines[r] = load(other);
+                    NLM_UNROLL for (int i = 0; i < height; ++i, own += row, other += row) {
+                        NLM_UNROLL for (int r = 1; r < distance_rows; ++r) lines[r - 1] = lines[r];
+                        lines[distance_rows - 1] = load(other);
+                        const Vec value = splat(*own);
+                        NLM_UNROLL for (int r = 0; r < distance_rows; ++r) sums[r] += square(lines[r] - value);
+                    }
+                }
+            }
+            NLM_UNROLL for (int r = 0; r < distance_rows; ++r) store(distances + (y + r) * stride + x, min(sums[r], splat(farthest)));
+        }
+    }
+}
+
+inline void patch_distances(const PaddedPlanes& image, const float* reference, const float* first, int height, int width,
+                            int rows, int columns, float* distances, Index stride) {
+    specialise<4, 5, 6, 7, 8, 9, 10, 12>(height, [&](auto known_height) {
+        patch_distances<decltype(known_height)>(image, reference, first, known_height, width, rows, columns, distances, stride);
+    });
+}
+
+// Picks the smallest finite values of an array of non-negative floats. Ties go to the lower index.
+class NearestPicker {
+    const int wanted, buckets;
+    Buffer<float> minima;
+
+    static int count_at_most(const float* values, int length, float limit) {
+        int count = 0;
+        for (int i = 0; i < length; i += lanes) count += __builtin_popcount(at_most(load(values + i), splat(limit)));
+        return count;
+    }
+
+    // A limit with `wanted` to `wanted + slack` values under it, or else the wanted-th value
+    // itself. Non-negative floats sort like their bit patterns, so those are bisected.
+    float find_limit(const float* values, int length, int slack) const {
+        Vec smallest = splat(farthest), biggest = {};
+        for (int i = 0; i < length; i += lanes) {
+            const Vec value = min(load(values + i), splat(farthest));
+            smallest = min(smallest, value), biggest = max(biggest, value < farthest ? value : Vec{});
+        }
+        int32_t low = INT32_MAX, high = 0;
+        for (int i = 0; i < lanes; ++i) low = min(low, ((IntVec)smallest)[i]), high = max(high, ((IntVec)biggest)[i]);
+        const auto as_float = [](int32_t bits) { return ((Vec)(bits - IntVec{}))[0]; };
+        if (count_at_most(values, length, as_float(high)) < wanted) return farthest;
+        while (low < high) {
+            const int32_t middle = low + (high - low) / 2;
+            const int count = count_at_most(values, length, as_float(middle));
+            if (unsigned(count - wanted) <= unsigned(slack)) return as_float(middle);
+            high = count > wanted ? middle : high;
+            low = count > wanted ? low : middle + 1;
+        }
+        return as_float(high);
+    }
+
+public:
+    Buffer<float> distances;
+    Buffer<int32_t> indices;
+
+    NearestPicker(int wanted, Index longest)
+        : wanted(wanted), buckets(round_up(2 * wanted, lanes)), minima(buckets), distances(longest + lanes), indices(longest + lanes) {}
+
+    // Leaves up to `wanted` values and their indices, in index order; returns how many.
+    // `length` is a multiple of the vector length.
+    int pick(const float* values, int length) {
+        // Among the minima of interleaved buckets, the wanted-th bounds the true one from above.
+        // That leaves a short list for the exact search.
+        for (int bucket = 0; bucket < buckets; bucket += lanes) {
+            Vec smallest = splat(infinity);
+            for (int i = bucket; i < length; i += buckets) smallest = min(smallest, load(values + i));
+            store(minima + bucket, smallest);
+        }
+        const Vec bound = splat(find_limit(minima, buckets, wanted / 4));
+        int listed = 0;
+        for (int i = 0; i < length; i += lanes)
+            listed += append_lanes(at_most(load(values + i), bound), load(values + i), lane_numbers() + i, distances + listed, indices + listed);
+        if (listed <= wanted) return listed;
+
+        store(distances + listed, splat(infinity));
+        const float limit = find_limit(distances, listed, 0);
+        int surplus = count_at_most(distances, listed, limit) - wanted;
+        for (int i = listed - 1; surplus > 0; --i)
+            if (distances[i] == limit) distances[i] = infinity, --surplus;
+        int kept = 0;
+        for (int i = 0; i < listed; i += lanes) {
+            const Vec value = load(distances + i);
+            kept += append_lanes(at_most(value, splat(limit)), value, load_ints(indices + i), distances + kept, indices + kept);
+        }
+        return kept;
+    }
+};
+
+}  // namespace nlm::NLM_TIER

@@ -1,0 +1,197 @@
+// The vector type that every kernel is written against. Only this file knows the instruction set.
+#pragma once
+#include <cstddef>
+#include <cstdint>
+#include <utility>
+#if defined(__SSE2__)
+#include <immintrin.h>
+#endif
+
+#define NLM_INLINE inline __attribute__((always_inline))
+#define NLM_LAMBDA __attribute__((always_inline))
+#define NLM_NOINLINE __attribute__((noinline))
+#define NLM_UNROLL _Pragma("GCC unroll 16")
+
+namespace nlm::NLM_TIER {
+
+#if defined(__AVX512F__)
+constexpr int lanes = 16, registers = 32;
+#elif defined(__AVX2__)
+constexpr int lanes = 8, registers = 16;
+#elif defined(__aarch64__)
+constexpr int lanes = 4, registers = 32;
+#else
+constexpr int lanes = 4, registers = 16;
+#endif
+constexpr int cache_line = 16;  // in floats; also the widest vector of any tier
+constexpr float infinity = __builtin_inff();
+constexpr float log2_e = 1.44269504f;
+
+template <int N> struct Lanes {
+    typedef float Floats __attribute__((vector_size(4 * N)));
+    typedef float Loose __attribute__((vector_size(4 * N), aligned(4)));
+    typedef int32_t Ints __attribute__((vector_size(4 * N)));
+    typedef int32_t LooseInts __attribute__((vector_size(4 * N), aligned(4)));
+};
+template <int N> using Floats = typename Lanes<N>::Floats;
+using Vec = Floats<lanes>;
+using IntVec = Lanes<lanes>::Ints;
+using Index = std::ptrdiff_t;
+
+template <int N = lanes> NLM_INLINE Floats<N> load(const float* at) {
+    return *reinterpret_cast<const typename Lanes<N>::Loose*>(at);
+}
+template <class V> NLM_INLINE void store(float* at, V value) {
+    *reinterpret_cast<typename Lanes<sizeof(V) / 4>::Loose*>(at) = value;
+}
+template <class V> NLM_INLINE void add_to(float* at, V value) { store(at, load<sizeof(V) / 4>(at) + value); }
+NLM_INLINE IntVec load_ints(const int32_t* at) { return *reinterpret_cast<const Lanes<lanes>::LooseInts*>(at); }
+NLM_INLINE void store_ints(int32_t* at, IntVec value) { *reinterpret_cast<Lanes<lanes>::LooseInts*>(at) = value; }
+NLM_INLINE Vec splat(float value) { return value - Vec{}; }
+
+template <class T> NLM_INLINE T min(T a, T b) { return a < b ? a : b; }
+template <class T> NLM_INLINE T max(T a, T b) { return a > b ? a : b; }
+template <class T> NLM_INLINE T square(T a) { return a * a; }
+#if defined(__AVX512F__)
+// The masked forms, because GCC 12 warns about the plain ones' undefined operand.
+constexpr __mmask16 all_lanes = 0xffff;
+NLM_INLINE Vec min(Vec a, Vec b) { return _mm512_maskz_min_ps(all_lanes, a, b); }
+NLM_INLINE Vec max(Vec a, Vec b) { return _mm512_maskz_max_ps(all_lanes, a, b); }
+#elif defined(__AVX2__)
+NLM_INLINE Vec min(Vec a, Vec b) { return _mm256_min_ps(a, b); }
+NLM_INLINE Vec max(Vec a, Vec b) { return _mm256_max_ps(a, b); }
+#elif defined(__SSE2__)
+NLM_INLINE Vec min(Vec a, Vec b) { return _mm_min_ps(a, b); }
+NLM_INLINE Vec max(Vec a, Vec b) { return _mm_max_ps(a, b); }
+#endif
+NLM_INLINE Vec magnitude(Vec a) { return (Vec)((IntVec)a & 0x7fffffff); }
+constexpr int round_up(int value, int step) { return (value + step - 1) / step * step; }
+constexpr int divide_up(int value, int step) { return (value + step - 1) / step; }
+
+template <int N = lanes> NLM_INLINE typename Lanes<N>::Ints lane_numbers() {
+    static constexpr int32_t numbers[] = {0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15};
+    return *reinterpret_cast<const typename Lanes<N>::LooseInts*>(numbers);
+}
+
+// Lane i of the result is lane Pick::at(i) of a and b laid end to end.
+template <class Pick, int... I> NLM_INLINE Vec shuffle(Vec a, Vec b, std::integer_sequence<int, I...>) {
+#if defined(__clang__)
+    return __builtin_shufflevector(a, b, Pick::at(I)...);
+#else
+    return __builtin_shuffle(a, b, IntVec{Pick::at(I)...});
+#endif
+}
+template <class Pick> NLM_INLINE Vec shuffle(Vec a, Vec b) {
+    return shuffle<Pick>(a, b, std::make_integer_sequence<int, lanes>());
+}
+template <int By> struct Shift {
+    static constexpr int at(int i) { return i + By; }
+};
+template <int Half> struct Zip {
+    static constexpr int at(int i) { return i / 2 + Half * lanes / 2 + i % 2 * lanes; }
+};
+
+NLM_INLINE Vec broadcast(Vec from, int lane) {
+#if defined(__AVX512F__)
+    return _mm512_maskz_permutexvar_ps(all_lanes, _mm512_set1_epi32(lane), from);
+#else
+    return splat(from[lane]);
+#endif
+}
+
+template <class V> NLM_INLINE float total(V value) {
+    if constexpr (sizeof(V) == 16) {
+        return (value[0] + value[2]) + (value[1] + value[3]);
+    } else {
+        Floats<sizeof(V) / 8> halves[2];
+        __builtin_memcpy(halves, &value, sizeof value);
+        return total(halves[0] + halves[1]);
+    }
+}
+
+// One bit for each lane where a <= b.
+NLM_INLINE unsigned at_most(Vec a, Vec b) {
+#if defined(__AVX512F__)
+    return _mm512_cmp_ps_mask(a, b, _CMP_LE_OQ);
+#elif defined(__AVX2__)
+    return _mm256_movemask_ps((Vec)(a <= b));
+#elif defined(__SSE2__)
+    return _mm_movemask_ps((Vec)(a <= b));
+#else
+    const IntVec bits = (a <= b) & IntVec{1, 2, 4, 8};
+    return bits[0] | bits[1] | bits[2] | bits[3];
+#endif
+}
+
+// Appends the lanes named by `bits`, and their ids. May write a whole vector; returns how many.
+NLM_INLINE int append_lanes(unsigned bits, Vec values, IntVec ids, float* to_values, int32_t* to_ids) {
+#if defined(__AVX512F__)
+    store(to_values, (Vec)_mm512_maskz_compress_ps(bits, values));
+    store_ints(to_ids, (IntVec)_mm512_maskz_compress_epi32(bits, (__m512i)ids));
+    return __builtin_popcount(bits);
+#else
+    int count = 0;
+    for (; bits; bits &= bits - 1, ++count) {
+        to_values[count] = values[__builtin_ctz(bits)];
+        to_ids[count] = ids[__builtin_ctz(bits)];
+    }
+    return count;
+#endif
+}
+
+NLM_INLINE Vec divide(Vec a, Vec b) {
+#if defined(__AVX512F__)
+    const Vec guess = _mm512_maskz_rcp14_ps(all_lanes, b);  // with one Newton step: a fifth of vdivps
+    return a * (guess * (2.0f - b * guess));
+#else
+    return a / b;
+#endif
+}
+
+// 2^x within 1e-5, exact at whole numbers, and 0 far below float's range.
+NLM_INLINE Vec power_of_two(Vec x) {
+    const auto on_unit_interval = [](Vec f) NLM_LAMBDA {
+        return (((0.0134266844f * f + 0.0522424742f) * f + 0.241280205f) * f + 0.693044845f) * f + 1.0f;
+    };
+#if defined(__AVX512F__)
+    const Vec fraction = _mm512_maskz_reduce_ps(all_lanes, x, _MM_FROUND_TO_NEG_INF | _MM_FROUND_NO_EXC);
+    return _mm512_maskz_scalef_ps(all_lanes, on_unit_interval(fraction), x);
+#else
+    const Vec biased = max(x + 127.0f, Vec{});
+    const IntVec whole = __builtin_convertvector(biased, IntVec);
+    return on_unit_interval(biased - __builtin_convertvector(whole, Vec)) * (Vec)(whole << 23);
+#endif
+}
+
+// Subnormal weights would cost a hundred cycles each. The mode is per thread, and is put back.
+class FlushSubnormals {
+#if defined(__SSE2__)
+    const unsigned saved = _mm_getcsr();
+
+public:
+    void resume() const { _mm_setcsr(saved | 0x8040); }
+    void suspend() const { _mm_setcsr(saved); }
+#else
+public:
+    void resume() const {}
+    void suspend() const {}
+#endif
+    FlushSubnormals() { resume(); }
+    ~FlushSubnormals() { suspend(); }
+};
+
+// A number that is either known to the compiler or not, behind one interface.
+template <int N> struct Fixed {
+    static constexpr int known = N;
+    constexpr operator int() const { return N; }
+};
+struct Variable {
+    static constexpr int known = 0;
+    int value;
+    operator int() const { return value; }
+};
+template <int... Common, class Body> NLM_INLINE void specialise(int value, Body body) {
+    if (!((value == Common && (body(Fixed<Common>()), true)) || ...)) body(Variable{value});
+}
+
+}  // namespace nlm::NLM_TIER

@@ -1,0 +1,94 @@
+// What the bindings may ask of a tier. Arrays are planar, C-ordered float32.
+#pragma once
+#include <cstddef>
+#include <cstdint>
+
+namespace nlm {
+
+enum Status { finished, cancelled, out_of_memory };
+
+struct Control {
+    int threads;
+    // Called now and then on the calling thread, with the share done. False cancels.
+    bool (*poll)(void* context, double done);
+    void* context;
+};
+
+// INLM's tests on a pair of patches. The planes hold one value for each patch centre.
+struct Gate {
+    const float* mean;  // null: no gate
+    const float* variance;
+    const float* gradient_x;  // null: no direction test. Unit length, or zero where too weak
+    const float* gradient_y;
+    float mean_ratio, mean_slack, variance_ratio, max_distance, min_cosine;
+    int cap;  // 0: keep every candidate that passes
+};
+
+// w = exp(-rate * max(D - bias, 0)), with D the patch mean of the guide's squared differences,
+// each divided by the pair's variance where one is given.
+struct WindowJob {
+    const float* guide;
+    const float* values;
+    const float* variance;       // optional, one plane
+    const float* pair_variance;  // optional, one plane for each forward offset
+    const float* taps;           // optional, terms x patch: the kernel is sum(outer(t, t))
+    float* output;
+    float* output_variance;  // optional: sum of squared weights, times `variance` if given
+    float* output_weights;   // optional, one plane for each offset of the window
+    int guide_channels, channels, depth, height, width;
+    int patch, patch_depth, window, window_depth, terms;
+    bool patchwise, center_max;
+    float bias, rate;
+    Gate gate;
+};
+
+struct RidgeJob {
+    const float* guide;  // patches are matched on this
+    const float* pilot;
+    const float* noisy;
+    const float* variance;  // optional plane that scales `penalty` from group to group
+    const float* penalty;   // lambda * sigma^2 for each channel
+    float* output;
+    int guide_channels, channels, height, width;
+    int patch, group, window, stride;
+    int solo_channels;  // solved one by one; the channels after them share one solve
+    float pixel_share, pixel_penalty;
+};
+
+// Patches are numbered by their top-left pixel, row by row, over the positions that fit.
+struct PathJob {
+    const float* guide;
+    const uint8_t* is_edge;
+    int32_t* paths;  // count x patches: the smooth class's path, then the edge class's
+    int channels, height, width, patch, window, count;
+    float epsilon;
+    uint64_t seed;
+};
+
+struct PathAverageJob {
+    const float* guide;
+    const float* noisy;
+    const uint8_t* is_edge;
+    const float* rate;  // for each patch: w = exp(-rate * mean squared difference)
+    const int32_t* paths;
+    float* output;
+    int channels, height, width, patch, count;
+    int smooth_reach, edge_reach;
+};
+
+struct Tier {
+    const char* name;
+    Status (*window_filter)(const WindowJob&, const Control&);
+    Status (*ridge_filter)(const RidgeJob&, const Control&);
+    Status (*find_paths)(const PathJob&, const Control&);
+    Status (*average_paths)(const PathAverageJob&, const Control&);
+    // Runs independent multiply-adds on one thread; returns how many operations that was.
+    double (*saturate)(long rounds);
+};
+
+// The tiers that this processor can run, slowest first; null past the last.
+const Tier* supported_tier(int index);
+bool has_openmp();
+void guard_against_fork();
+
+}  // namespace nlm

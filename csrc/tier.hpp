@@ -1,0 +1,30 @@
+// The one kernel source. Each tier_*.cpp compiles it with its own flags into its own namespace.
+// Kernels avoid the standard containers and algorithms: the linker keeps one copy of those for
+// all tiers, and it could be the AVX-512 one.
+#include "ordering/average.hpp"
+#include "ordering/paths.hpp"
+#include "ridge/filter.hpp"
+#include "window/filter.hpp"
+
+#define NLM_QUOTE_(name) #name
+#define NLM_QUOTE(name) NLM_QUOTE_(name)
+
+namespace nlm::NLM_TIER {
+
+static double saturate(long rounds) {
+    constexpr int chains = 12;  // more than latency times ports, fewer than the registers
+    volatile float opaque = 0.5f;
+    const Vec factor = splat(opaque);
+    Vec sums[chains];
+    for (int i = 0; i < chains; ++i) sums[i] = splat(opaque);
+    for (long round = 0; round < rounds; ++round) {
+        NLM_UNROLL for (int i = 0; i < chains; ++i) sums[i] = sums[i] * factor + factor;
+    }
+    for (int i = 0; i < chains; ++i) opaque = total(sums[i]);
+    return 2.0 * lanes * chains * rounds;
+}
+
+extern const Tier tier;
+const Tier tier = {NLM_QUOTE(NLM_TIER), window_filter, ridge_filter, find_paths, average_paths, saturate};
+
+}  // namespace nlm::NLM_TIER

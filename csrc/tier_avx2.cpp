@@ -1,0 +1,2 @@
+#define NLM_TIER avx2
+#include "tier.hpp"

@@ -1,0 +1,2 @@
+#define NLM_TIER avx512
+#include "tier.hpp"

@@ -1,0 +1,2 @@
+#define NLM_TIER baseline
+#include "tier.hpp"

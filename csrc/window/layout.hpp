@@ -1,0 +1,111 @@
+// How the search-window filter cuts an image into tiles, and where a tile's pixels lie in scratch.
+//
+//   +------------------------------+
+//   | margin: window + patch radii |    Every scratch plane has this shape, so one index serves
+//   |   +----------------------+   |    them all and a window offset is a constant step.
+//   |   | centres of the       |   |
+//   |   | covering patches     |   |    Pixelwise, the two inner boxes are the same.
+//   |   |   +--------------+   |   |
+//   |   |   |     tile     |   |   |
+#pragma once
+#include "../kernels.hpp"
+#include "box.hpp"
+
+namespace nlm::NLM_TIER {
+
+struct Region {
+    Point corner, extent;
+
+    Region grown(Point by) const {
+        return {{corner.z - by.z, corner.y - by.y, corner.x - by.x},
+                {extent.z + 2 * by.z, extent.y + 2 * by.y, extent.x + 2 * by.x}};
+    }
+    // The first pixels of all pairs (p, p + offset) that have an end in this region.
+    Region paired(Point offset) const {
+        return {{corner.z - max(offset.z, 0), corner.y - max(offset.y, 0), corner.x - max(offset.x, 0)},
+                {extent.z + std::abs(offset.z), extent.y + std::abs(offset.y), extent.x + std::abs(offset.x)}};
+    }
+};
+
+struct WindowLayout {
+    Point size, patch_radius, window_radius, cover_radius, margin, tile, tiles;
+    int pairs;  // half of the window's offsets: each weight serves both of its pixels
+    bool two_pass, keeps_weights;
+    Index row, slice, plane, origin;
+
+    explicit WindowLayout(const WindowJob& job)
+        : size{job.depth, job.height, job.width},
+          patch_radius{job.patch_depth / 2, job.patch / 2, job.patch / 2},
+          window_radius{job.window_depth / 2, job.window / 2, job.window / 2},
+          cover_radius(job.patchwise ? patch_radius : Point{}),
+          pairs(job.window_depth * job.window * job.window / 2),
+          two_pass(job.patchwise || job.output_variance || job.output_weights || job.gate.cap) {
+        margin = {patch_radius.z + window_radius.z + cover_radius.z, patch_radius.y + window_radius.y + cover_radius.y,
+                  patch_radius.x + window_radius.x + cover_radius.x};
+        // Weights are needed twice. With few offsets, keeping them beats computing them again.
+        keeps_weights = two_pass && job.depth == 1 && pairs <= env("KEEP", 24);
+        // Wide tiles waste the least on margins; the planes in use must stay within a 1 MB L2.
+        const Point wanted = job.depth > 1 ? Point{env("VZ", 16), env("VY", 32), 128} : keeps_weights ? Point{1, env("KH", 32), env("KW", 256)} : Point{1, env("TH", 64), env("TW", 256)};
+        tile = {even_share(size.z, wanted.z, 1), even_share(size.y, wanted.y, band), even_share(size.x, wanted.x, cache_line)};
+        tiles = {divide_up(size.z, tile.z), divide_up(size.y, tile.y), divide_up(size.x, tile.x)};
+
+        // Bands and vectors overrun their regions, into spare rows and columns.
+        const int left = round_up(margin.x, cache_line), top = margin.y + band;
+        row = row_stride(left + tile.x + margin.x + cache_line);
+        slice = row * (top + tile.y + margin.y + 2 * band);
+        plane = slice * (tile.z + 2 * margin.z) + 3 * cache_line;
+        origin = margin.z * slice + top * row + left;
+    }
+    static int env(const char* n, int d) { const char* v = getenv(n); return v ? atoi(v) : d; }
+
+    static int even_share(int size, int wanted, int step) { return round_up(divide_up(size, divide_up(size, wanted)), step); }
+    Index step(Point by) const { return by.z * slice + by.y * row + by.x; }
+    int tile_count() const { return tiles.z * tiles.y * tiles.x; }
+
+    Region tile_in_image(int number) const {
+        const Point corner{number / (tiles.y * tiles.x) * tile.z, number / tiles.x % tiles.y * tile.y, number % tiles.x * tile.x};
+        return {corner, {min(tile.z, size.z - corner.z), min(tile.y, size.y - corner.y), min(tile.x, size.x - corner.x)}};
+    }
+
+    // The offsets that follow the window's centre in raster order.
+    Point offset(int pair) const {
+        const int side = 2 * window_radius.x + 1, number = pairs + 1 + pair;
+        return {number / (side * side) - window_radius.z, number / side % side - window_radius.y, number % side - window_radius.x};
+    }
+
+    template <class Body> NLM_INLINE void each_vector(Region region, Body body) const {
+        for (int z = 0; z < region.extent.z; ++z)
+            for (int y = 0; y < region.extent.y; ++y)
+                for (int x = 0; x < region.extent.x; x += lanes) body(step(region.corner) + step({z, y, x}));
+    }
+};
+
+// Scratch planes, indexed from the tile's first pixel.
+class TilePlanes {
+    const WindowLayout& layout;
+    const int count;
+    Buffer<float> data;
+
+public:
+    TilePlanes(const WindowLayout& layout, int count) : layout(layout), count(count), data(layout.plane * count) {}
+    float* operator[](int plane) const { return data + plane * layout.plane + layout.origin; }
+    void clear() { std::memset(data, 0, count * layout.plane * sizeof(float)); }
+
+    void read(int plane, const float* image, Region tile) {
+        const Region padded = tile.grown(layout.margin);
+        copy_mirrored(image, layout.size, padded.corner, padded.extent, (*this)[plane] - layout.step(layout.margin), layout.row, layout.slice);
+    }
+    void read_all(const float* image, Region tile) {
+        for (int plane = 0; plane < count; ++plane) read(plane, image + plane * voxels(), tile);
+    }
+    void write(int plane, float* image, Index image_plane, Region tile) const {
+        image += image_plane * voxels();
+        for (int z = 0; z < tile.extent.z; ++z)
+            for (int y = 0; y < tile.extent.y; ++y)
+                std::memcpy(image + (Index(tile.corner.z + z) * layout.size.y + tile.corner.y + y) * layout.size.x + tile.corner.x,
+                            (*this)[plane] + layout.step({z, y, 0}), tile.extent.x * sizeof(float));
+    }
+    Index voxels() const { return Index(layout.size.z) * layout.size.y * layout.size.x; }
+};
+
+}  // namespace nlm::NLM_TIER

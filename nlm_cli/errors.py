@@ -1,0 +1,36 @@
+"""The errors that users are meant to see. Each message is one line: the cause and the way out."""
+
+from importlib import import_module
+from types import ModuleType
+
+
+class NlmError(ValueError):
+    """An input could not be processed."""
+
+
+class UsageError(NlmError):
+    """An option, parameter or profile is wrong, whatever the input."""
+
+
+def import_extra(module: str, extra: str, purpose: str) -> ModuleType:
+    """Import an optional dependency, or say how to install it."""
+    try:
+        return import_module(module)
+    except ImportError as error:
+        raise UsageError(
+            f"{purpose} needs the '{extra}' extra: "
+            f"run pip install '.[{extra}]' in nlm's source folder"
+        ) from error
+
+
+def describe(error: BaseException) -> str:
+    """Any exception as one line."""
+    if isinstance(error, MemoryError):
+        text = "not enough memory; close other programs, or use fewer --threads"
+    elif isinstance(error, OSError) and error.strerror:
+        text = error.strerror[0].lower() + error.strerror[1:]
+    elif isinstance(error, NlmError):
+        text = str(error)
+    else:
+        text = f"unexpected {type(error).__name__}: {error} (--debug shows where)"
+    return " ".join(text.splitlines())

@@ -1,0 +1,63 @@
+from collections.abc import Callable
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from nlm_cli.kernels.ridge import RidgeRule
+from nlm_cli.kernels.window import Gate, WindowRule
+
+_Floats: TypeAlias = NDArray[np.float32]
+
+def has_openmp() -> bool: ...
+def supported_tiers() -> list[str]: ...
+
+class Call:
+    def __init__(self, tier: str, threads: int, progress: Callable[[float], None]) -> None: ...
+    def saturate(self, rounds: int) -> float: ...
+    def window_filter(
+        self,
+        guide: _Floats,
+        values: _Floats,
+        variance: _Floats | None,
+        pair_variance: _Floats | None,
+        taps: _Floats | None,
+        statistics: _Floats | None,
+        rule: WindowRule,
+        gate: Gate | None,
+        output: _Floats,
+        output_variance: _Floats | None,
+        output_weights: _Floats | None,
+    ) -> None: ...
+    def ridge_filter(
+        self,
+        guide: _Floats,
+        pilot: _Floats,
+        noisy: _Floats,
+        variance: _Floats | None,
+        penalty: _Floats,
+        rule: RidgeRule,
+        output: _Floats,
+    ) -> None: ...
+    def find_paths(
+        self,
+        guide: _Floats,
+        is_edge: NDArray[np.uint8],
+        patch: int,
+        window: int,
+        epsilon: float,
+        seed: int,
+        paths: NDArray[np.int32],
+    ) -> None: ...
+    def average_paths(
+        self,
+        guide: _Floats,
+        noisy: _Floats,
+        is_edge: NDArray[np.uint8],
+        rate: _Floats,
+        paths: NDArray[np.int32],
+        patch: int,
+        smooth_reach: int,
+        edge_reach: int,
+        output: _Floats,
+    ) -> None: ...

@@ -1,0 +1,51 @@
+"""The collaborative ridge kernel."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from nlm_cli.kernels.runtime import Planes, Runtime, require_shape
+
+
+@dataclass(frozen=True)
+class RidgeRule:
+    """Groups of `group` patches, found in a `window` around every `stride`-th patch.
+
+    The first `solo_channels` channels are solved one by one, and the rest together.
+    `pixel_share` blends in a second estimate, which mixes a patch's pixels instead of the
+    group's patches, with its penalty scaled by `pixel_penalty`.
+    """
+
+    patch: int
+    group: int
+    window: int
+    stride: int
+    solo_channels: int = 1
+    pixel_share: float = 0.0
+    pixel_penalty: float = 1.0
+
+
+def ridge_filter(
+    noisy: Planes,
+    pilot: Planes,
+    guide: Planes,
+    penalty: Sequence[float],
+    rule: RidgeRule,
+    runtime: Runtime,
+    variance: Planes | None = None,
+) -> Planes:
+    """Estimate `noisy` with coefficients learnt on `pilot`, in groups matched on `guide`.
+
+    `penalty` is lambda * sigma^2 for each channel; `variance` scales it from group to group.
+    """
+    size = (1, *noisy.shape[2:])
+    require_shape((len(penalty), *size), noisy=noisy, pilot=pilot)
+    require_shape((len(guide), *size), guide=guide)
+    require_shape((1, *size), variance=variance)
+    if not 1 <= rule.stride <= rule.patch <= min(size[1:]) or rule.group < 2 or rule.window < 1:
+        raise ValueError(f"{rule} does not fit an image of {size[1:]}")
+    output = np.empty(noisy.shape, np.float32)
+    penalties = np.array(penalty, np.float32)
+    runtime.call().ridge_filter(guide, pilot, noisy, variance, penalties, rule, output)
+    return output

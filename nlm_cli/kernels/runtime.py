@@ -1,0 +1,57 @@
+"""Where and how a kernel runs: the tier, the threads and who hears of its progress."""
+
+import os
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from nlm_cli.errors import UsageError
+from nlm_cli.kernels import _native
+
+Planes = NDArray[np.float32]
+Progress = Callable[[float], None]
+
+
+def active_tier() -> str:
+    """The fastest tier that this processor runs, unless NLM_ISA names another."""
+    supported = _native.supported_tiers()
+    wanted = os.environ.get("NLM_ISA") or supported[-1]
+    if wanted not in supported:
+        raise UsageError(f"NLM_ISA={wanted} cannot run here; choose from {', '.join(supported)}")
+    return wanted
+
+
+def ignore_progress(done: float) -> None:
+    """The listener for callers that have none."""
+
+
+@dataclass(frozen=True)
+class Runtime:
+    """`progress` gets the share done, from 0 to 1. Whatever it raises cancels the work."""
+
+    threads: int = 1
+    progress: Progress = ignore_progress
+
+    def split(self, costs: Sequence[float]) -> list["Runtime"]:
+        """One runtime for each step of a job, reporting its part of the whole."""
+        total, spent, parts = sum(costs), 0.0, []
+        for cost in costs:
+            parts.append(self.part(spent / total, cost / total))
+            spent += cost
+        return parts
+
+    def part(self, start: float, share: float) -> "Runtime":
+        return replace(self, progress=lambda done: self.progress(start + share * done))
+
+    def call(self) -> _native.Call:
+        self.progress(0.0)
+        return _native.Call(active_tier(), self.threads, self.progress)
+
+
+def require_shape(shape: tuple[int, ...], **arrays: Planes | None) -> None:
+    """The kernels trust their arguments, so a wrong shape must stop here."""
+    for name, array in arrays.items():
+        if array is not None and (array.shape != shape or not array.size):
+            raise ValueError(f"{name} has the shape {array.shape}, not a non-empty {shape}")

@@ -1,0 +1,191 @@
+"""Every kernel again, in plain float64 NumPy. Images have the axes (channel, z, y, x)."""
+
+import itertools
+import math
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+
+def patch_kernel(name, side):
+    radius = side // 2
+    y, x = np.mgrid[-radius : radius + 1, -radius : radius + 1]
+    if name == "flat" or radius == 0:
+        kernel = np.ones((side, side))
+    elif name == "gaussian":
+        kernel = np.exp(-(x**2 + y**2) / (2 * (radius / 2) ** 2))
+    else:
+        ring = np.maximum(abs(x), abs(y))
+        kernel = sum((ring <= k) / (2 * k + 1) ** 2 for k in range(1, radius + 1))
+    return kernel / kernel.sum()
+
+
+def window_offsets(rule):
+    sides = (rule.window_depth, rule.window, rule.window)
+    return list(itertools.product(*(range(-(side // 2), side // 2 + 1) for side in sides)))
+
+
+def around(image, offset, margin):
+    """The mirrored image, moved by `offset` and grown by `margin`."""
+    reach = [abs(step) + extra for step, extra in zip(offset, margin, strict=True)]
+    padded = np.pad(image.astype(float), [(0, 0), *((r, r) for r in reach)], mode="reflect")
+    parts = zip(offset, margin, reach, image.shape[1:], strict=True)
+    return padded[:, *(slice(r + o - m, r + o + m + n) for o, m, r, n in parts)]
+
+
+def weighted_sums(volume, kernel):
+    return np.tensordot(sliding_window_view(volume, kernel.shape), kernel, 3)
+
+
+def passes_gate(gate, own, other, distance):
+    larger = np.maximum(abs(own[0]), abs(other[0]))
+    keep = abs(own[0] - other[0]) <= np.maximum((1 - gate.mean_ratio) * larger, gate.mean_slack)
+    keep &= np.minimum(own[1], other[1]) >= gate.variance_ratio * np.maximum(own[1], other[1])
+    if len(own) == 4:
+        weak = ~own[2:].any(axis=0) | ~other[2:].any(axis=0)
+        keep &= weak | ((own[2:] * other[2:]).sum(axis=0) >= gate.min_cosine)
+    return keep & (distance < gate.max_distance)
+
+
+def window_filter(values, rule, guide=None, variance=None, gate=None, pair_variance=None):
+    """Returns the image, its variance and the weights of each offset."""
+    guide = values if guide is None else guide
+    kernel = np.array([patch_kernel(rule.kernel, rule.patch)] * rule.patch_depth) / rule.patch_depth
+    cover = np.ones(kernel.shape if rule.patchwise else (1, 1, 1))
+    centres = np.array(cover.shape) // 2
+    pixels = centres + np.array(kernel.shape) // 2
+    offsets, here = window_offsets(rule), (0, 0, 0)
+    middle = len(offsets) // 2
+
+    weights, gaps = [], []
+    for number, offset in enumerate(offsets):
+        squares = (around(guide, here, pixels) - around(guide, offset, pixels)) ** 2
+        if pair_variance is not None and number != middle:
+            plane = pair_variance[abs(number - middle) - 1][None]
+            squares /= around(plane, here if number > middle else offset, pixels)
+        elif variance is not None:
+            squares /= around(variance, here, pixels) + around(variance, offset, pixels)
+        distance = weighted_sums(squares.mean(axis=0), kernel)
+        weight = np.exp(-rule.rate * np.maximum(distance - rule.bias, 0))
+        if gate:
+            own, other = (around(gate.statistics, at, centres) for at in (here, offset))
+            weight *= passes_gate(gate, own, other, distance)
+            gaps.append(abs(own[0] - other[0]))
+        weights.append(weight)
+    weights = np.array(weights)
+    if gate and gate.cap:
+        weights *= gaps <= np.sort(gaps, axis=0)[min(gate.cap, len(gaps) - 1)]
+
+    weights[middle] = 0
+    alone = weights.sum(axis=0) < 2.0**-126
+    weights[middle] = weights.max(axis=0) if rule.center_max else 1
+    weights[:, alone] = 0
+    weights[middle, alone] = 1
+    weights /= weights.sum(axis=0)
+    weights = np.array([weighted_sums(plane, cover / cover.sum()) for plane in weights])
+
+    spread = np.ones_like(values[:1]) if variance is None else variance
+    pairs = list(zip(weights, offsets, strict=True))
+    image = sum(weight * around(values, offset, here) for weight, offset in pairs)
+    return image, sum(weight**2 * around(spread, offset, here) for weight, offset in pairs), weights
+
+
+def all_patches(image, side):
+    """(y, x, channel, patch y, patch x), by top-left corner."""
+    view = sliding_window_view(image[:, 0].astype(float), (side, side), axis=(1, 2))
+    return view.transpose(1, 2, 0, 3, 4)
+
+
+def shrinkage(gram, penalty):
+    identity = np.eye(len(gram))
+    return identity - penalty * np.linalg.inv(gram + penalty * identity)
+
+
+def ridge_group(pilot, noisy, penalty, rule):
+    count, length = pilot.shape
+    g, z = pilot - pilot.mean(axis=0), noisy - noisy.mean(axis=0)
+    if (g**2).sum() >= 3e5 * penalty * length:
+        return pilot, np.ones(count)
+    theta = shrinkage(g @ g.T, penalty * length)
+    estimate = theta @ z
+    pixel_penalty = penalty * rule.pixel_penalty * count
+    if (g**2).sum() < 3e5 * pixel_penalty:
+        estimate += rule.pixel_share * (z @ shrinkage(g.T @ g, pixel_penalty) - estimate)
+    squares = ((theta + 1 / count) ** 2).sum(axis=1)
+    return estimate + noisy.mean(axis=0), 1 / np.clip(squares, 1 / count, 1)
+
+
+def ridge_filter(noisy, pilot, guide, penalty, rule, variance=None):
+    side, radius = rule.patch, rule.window // 2
+    guides, pilots, noisies = (all_patches(image, side) for image in (guide, pilot, noisy))
+    channels = list(range(len(noisy)))
+    solves = [[c] for c in channels[: rule.solo_channels]] + [channels[rule.solo_channels :]]
+    sums, totals = np.zeros(noisy.shape), np.zeros(noisy.shape)
+    grid = (sorted({*range(0, n, rule.stride), n - 1}) for n in guides.shape[:2])
+    for y, x in itertools.product(*grid):
+        top, left = max(y - radius, 0), max(x - radius, 0)
+        near = guides[top : y + radius + 1, left : x + radius + 1]
+        distances = ((near - guides[y, x]) ** 2).sum(axis=(2, 3, 4))
+        distances[y - top, x - left] = -1
+        order = np.argsort(distances, axis=None, kind="stable")[: rule.group]
+        ys, xs = np.add(np.unravel_index(order, distances.shape), [[top], [left]])
+        local = 1 if variance is None else variance[0, 0, ys + side // 2, xs + side // 2].mean()
+        for solve in filter(None, solves):
+            g, z = (patches[ys, xs][:, solve].reshape(len(ys), -1) for patches in (pilots, noisies))
+            estimates, weights = ridge_group(g, z, np.take(penalty, solve).mean() * local, rule)
+            for i, j, estimate, weight in zip(ys, xs, estimates, weights, strict=True):
+                sums[solve, 0, i : i + side, j : j + side] += weight * estimate.reshape(-1, side, side)
+                totals[solve, 0, i : i + side, j : j + side] += weight
+    return sums / totals
+
+
+def uniforms(seed, stream):
+    def mix(z):
+        z = (z ^ z >> 30) * 0xBF58476D1CE4E5B9 % 2**64
+        z = (z ^ z >> 27) * 0x94D049BB133111EB % 2**64
+        return z ^ z >> 31
+
+    step = 0x9E3779B97F4A7C15
+    start = mix((seed + step) % 2**64) + (stream << 40)
+    return ((mix((start + n * step) % 2**64) >> 11) / 2**53 for n in itertools.count(1))
+
+
+def find_paths(guide, is_edge, *, patch, window, count, epsilon, seed):
+    patches = all_patches(guide, patch).reshape(is_edge.size, -1)
+    ys, xs = np.divmod(np.arange(is_edge.size), is_edge.shape[1])
+    paths = [[] for _ in range(count)]
+    for stream, (edge, path) in enumerate(itertools.product((False, True), paths)):
+        unvisited = is_edge.ravel() == edge
+        if not unvisited.any():
+            continue
+        draws = uniforms(seed, stream)
+        here = np.flatnonzero(unvisited)[int(next(draws) * unvisited.sum())]
+        while True:
+            path.append(here)
+            unvisited[here] = False
+            if not unvisited.any():
+                break
+            near = unvisited & (np.maximum(abs(ys - ys[here]), abs(xs - xs[here])) <= window // 2)
+            candidates = np.flatnonzero(near if near.any() else unvisited)
+            distances = ((patches[candidates] - patches[here]) ** 2).mean(axis=1)
+            first, second = [*np.argsort(distances), None][:2]
+            odds = 0 if second is None else math.exp((distances[first] - distances[second]) / epsilon)
+            here = candidates[first if next(draws) < 1 / (1 + odds) else second]
+    return np.array(paths)
+
+
+def average_paths(noisy, guide, is_edge, rate, paths, *, patch, reach):
+    guides, noisies = (all_patches(image, patch) for image in (guide, noisy))
+    sums, counts = np.zeros(noisy.shape), np.zeros(noisy.shape)
+    steps = np.argsort(paths, axis=1)
+    for number, (y, x) in enumerate(np.ndindex(is_edge.shape)):
+        each_way = reach[int(is_edge[y, x])]
+        union = set()
+        for path, step in zip(paths, steps[:, number], strict=True):
+            union.update(path[max(step - each_way, 0) : step + each_way + 1])
+        union = [other for other in union if is_edge.flat[other] == is_edge[y, x]]
+        at = np.unravel_index(union, is_edge.shape)
+        weights = np.exp(-rate[y, x] * ((guides[at] - guides[y, x]) ** 2).mean(axis=(1, 2, 3)))
+        sums[:, 0, y : y + patch, x : x + patch] += np.average(noisies[at], 0, weights)
+        counts[:, 0, y : y + patch, x : x + patch] += 1
+    return sums / counts

@@ -1,0 +1,238 @@
+"""Each tier of each kernel against the float64 reference. Needs only NumPy, so that it also runs
+under sanitizers and emulators."""
+
+import itertools
+
+import numpy as np
+import pytest
+import reference
+
+from nlm_cli.kernels import _native
+from nlm_cli.kernels.ordering import average_paths, find_paths
+from nlm_cli.kernels.ridge import RidgeRule, ridge_filter
+from nlm_cli.kernels.runtime import Runtime
+from nlm_cli.kernels.window import Gate, WindowRule, window_filter
+
+TOLERANCE = 0.05  # on the 0-255 scale
+SIGMA = 20.0
+TWO = Runtime(threads=2)
+
+
+@pytest.fixture
+def tiers(monkeypatch):
+    """Iterating switches to each tier in turn, so that a reference is computed only once."""
+
+    def each():
+        for name in _native.supported_tiers():
+            monkeypatch.setenv("NLM_ISA", name)
+            yield name
+
+    return each()
+
+
+def scene(shape, seed=0, sigma=SIGMA):
+    c, z, y, x = np.indices(shape)
+    clean = 120 + 50 * np.sin(x / 7 + c + z / 3) * np.cos(y / 9) + 60 * ((x + 2 * y) % 37 < 15)
+    return (clean + np.random.default_rng(seed).normal(0, sigma, shape)).astype(np.float32)
+
+
+def uniform(low, high, shape):
+    return np.random.default_rng(1).uniform(low, high, shape).astype(np.float32)
+
+
+def nlm_rule(patch, window, **more):
+    return WindowRule(patch, window, 2 * SIGMA**2, 1 / (0.6 * SIGMA) ** 2, **more)
+
+
+def assert_close(actual, expected, tier, tolerance=TOLERANCE):
+    np.testing.assert_allclose(actual, expected, rtol=0, atol=tolerance, err_msg=tier)
+
+
+@pytest.mark.parametrize("patchwise", [False, True])
+@pytest.mark.parametrize("center_max", [False, True])
+@pytest.mark.parametrize(
+    ("shape", "patch", "window"),
+    [
+        ((1, 1, 71, 275), 3, 5),  # seams in both directions
+        ((1, 1, 67, 261), 1, 9),
+        ((1, 1, 23, 37), 7, 21),
+        ((3, 1, 19, 35), 5, 7),
+        ((7, 1, 9, 17), 9, 5),
+        ((1, 1, 17, 18), 11, 9),
+        ((1, 1, 5, 40), 19, 3),
+        ((1, 1, 1, 1), 3, 5),
+        ((2, 1, 1, 50), 5, 9),
+        ((1, 1, 3, 3), 7, 11),
+        ((1, 1, 6, 6), 3, 1),
+    ],
+)
+def test_window_filter(tiers, shape, patch, window, patchwise, center_max):
+    image, rule = scene(shape), nlm_rule(patch, window, patchwise=patchwise, center_max=center_max)
+    expected = reference.window_filter(image, rule)[0]
+    for tier in tiers:
+        assert_close(window_filter(image, rule, TWO).image, expected, tier)
+
+
+@pytest.mark.parametrize("seed", range(24))
+def test_window_filter_with_random_features(tiers, seed):
+    rng = np.random.default_rng(seed)
+    depth = int(rng.choice([1, 1, 5]))
+    size = (depth, *map(int, rng.integers(1, 36, 2)))
+    image = scene((int(rng.integers(1, 4)), *size), seed)
+    variance = uniform(200, 800, (1, *size)) if rng.random() < 0.5 else None
+    guide = scene((2, *size), seed + 1) if rng.random() < 0.3 else None
+    scale = 2 * SIGMA**2 if variance is None else 1
+    rule = WindowRule(
+        patch=int(rng.choice([1, 3, 5, 7])),
+        window=int(rng.choice([3, 5, 9 if depth == 1 else 3])),
+        bias=scale,
+        rate=4 / scale,
+        patchwise=bool(rng.integers(2)),
+        center_max=bool(rng.integers(2)),
+        kernel=str(rng.choice(["flat", "gaussian", "rings"])),
+        patch_depth=int(rng.choice([1, 3])) if depth > 1 else 1,
+        window_depth=int(rng.choice([3, 5])) if depth > 1 else 1,
+    )
+    expected = reference.window_filter(image, rule, guide, variance)
+    for tier in tiers:
+        result = window_filter(
+            image, rule, TWO, guide=guide, variance=variance, want_variance=True, want_weights=True
+        )
+        assert_close(result.image, expected[0], tier)
+        np.testing.assert_allclose(result.variance, expected[1], rtol=2e-3)
+        assert_close(result.weights, expected[2], tier, 1e-3)
+
+
+@pytest.mark.parametrize("patchwise", [False, True])
+@pytest.mark.parametrize("shape", [(1, 19, 35, 7), (2, 4, 5, 133)])
+def test_volume_across_tile_seams(tiers, shape, patchwise):
+    image = scene(shape)
+    rule = nlm_rule(3, 3, patch_depth=3, window_depth=5, patchwise=patchwise)
+    expected = reference.window_filter(image, rule)[0]
+    for tier in tiers:
+        assert_close(window_filter(image, rule, TWO).image, expected, tier)
+
+
+def test_pair_variance(tiers):
+    image, rule = scene((1, 1, 20, 33)), WindowRule(3, 5, bias=1, rate=2)
+    pairs = uniform(300, 900, (12, 1, 20, 33))
+    expected = reference.window_filter(image, rule, pair_variance=pairs)[0]
+    for tier in tiers:
+        assert_close(window_filter(image, rule, TWO, pair_variance=pairs).image, expected, tier)
+
+
+@pytest.mark.parametrize(
+    ("patchwise", "planes", "cap"), list(itertools.product([False, True], [2, 4], [0, 9, 500]))
+)
+def test_gate(tiers, patchwise, planes, cap):
+    image, rule = scene((1, 1, 21, 38)), nlm_rule(5, 7, patchwise=patchwise)
+    rng = np.random.default_rng(2)
+    angle, strong = rng.uniform(0, 7, image.shape), rng.random(image.shape) < 0.6
+    statistics = [rng.integers(-40, 90, image.shape), rng.uniform(100, 900, image.shape)]
+    statistics += [np.cos(angle) * strong, np.sin(angle) * strong]
+    statistics = np.concatenate(statistics[:planes]).astype(np.float32)
+    gate = Gate(statistics, 0.5123, 20.5, 0.4, 5 * SIGMA**2, 0.2, cap)
+    expected = reference.window_filter(image, rule, gate=gate)[0]
+    assert abs(expected - reference.window_filter(image, rule)[0]).max() > 5
+    for tier in tiers:
+        assert_close(window_filter(image, rule, TWO, gate=gate).image, expected, tier)
+
+
+@pytest.mark.parametrize("patchwise", [False, True])
+@pytest.mark.parametrize("center_max", [False, True])
+def test_hot_pixel_leaves_no_trace_and_keeps_its_value(tiers, patchwise, center_max):
+    image = scene((1, 1, 60, 60))
+    hot = image.copy()
+    hot[..., 20, 20] = 1e8
+    rule = nlm_rule(5, 7, patchwise=patchwise, center_max=center_max)
+    for _ in tiers:
+        plain, spoilt = (window_filter(each, rule, TWO).image[0, 0] for each in (image, hot))
+        assert spoilt[20, 20] == pytest.approx(1e8)
+        spoilt[13:28, 13:28] = plain[13:28, 13:28]
+        np.testing.assert_array_equal(spoilt, plain)
+
+
+@pytest.mark.parametrize(
+    ("shape", "rule"),
+    [
+        ((1, 1, 83, 90), RidgeRule(8, 32, 15, 5)),  # seams in both directions
+        ((1, 1, 40, 45), RidgeRule(7, 64, 31, 6, pixel_share=0.4, pixel_penalty=1.5)),
+        ((3, 1, 30, 33), RidgeRule(5, 21, 17, 4)),
+        ((3, 1, 22, 25), RidgeRule(4, 16, 9, 4, solo_channels=3)),
+        ((2, 1, 25, 22), RidgeRule(6, 40, 13, 3, solo_channels=0, pixel_share=0.5)),
+        ((1, 1, 36, 39), RidgeRule(11, 90, 21, 9)),
+        ((1, 1, 24, 26), RidgeRule(17, 8, 7, 5)),
+        ((1, 1, 5, 7), RidgeRule(5, 16, 9, 2)),  # fewer patches than a group
+        ((1, 1, 1, 1), RidgeRule(1, 2, 3, 1)),
+    ],
+)
+@pytest.mark.parametrize("with_variance", [False, True])
+def test_ridge_filter(tiers, shape, rule, with_variance):
+    noisy, pilot = scene(shape), scene(shape, 1, sigma=4)
+    guide = np.rint(pilot[:1])  # whole numbers: distances, and so groups, are exact in float32
+    penalty = [300.0, 500.0, 700.0][: shape[0]]
+    variance = uniform(0.3, 3, (1, *shape[1:])) if with_variance else None
+    expected = reference.ridge_filter(noisy, pilot, guide, penalty, rule, variance)
+    for tier in tiers:
+        assert_close(ridge_filter(noisy, pilot, guide, penalty, rule, TWO, variance), expected, tier)
+
+
+@pytest.mark.parametrize("penalty", [1e-12, 1e-3, 0.03, 1.0, 400.0])
+def test_ridge_is_stable_on_flat_and_noise_free_groups(tiers, penalty):
+    clean = np.rint(scene((1, 1, 40, 48), sigma=0))
+    clean[..., :24] = 77
+    rule = RidgeRule(6, 32, 15, 4)
+    expected = reference.ridge_filter(clean, clean, clean, [penalty], rule)
+    for tier in tiers:
+        result = ridge_filter(clean, clean, clean, [penalty], rule, TWO)
+        assert_close(result, expected, tier)
+        assert_close(result[..., :4], 77, tier, 1e-3)
+
+
+@pytest.mark.parametrize(
+    ("shape", "patch", "window", "edge_share"),
+    [
+        ((1, 1, 27, 30), 4, 17, 0.4),
+        ((3, 1, 19, 22), 7, 5, 0.5),
+        ((1, 1, 30, 33), 12, 11, 0.0),
+        ((1, 1, 8, 75), 2, 61, 1.0),
+        ((1, 1, 22, 23), 18, 3, 0.5),
+        ((1, 1, 3, 3), 3, 7, 0.5),
+    ],
+)
+def test_ordering(tiers, shape, patch, window, edge_share):
+    noisy, guide = scene(shape), scene(shape, 1, sigma=10)
+    positions = (shape[2] - patch + 1, shape[3] - patch + 1)
+    is_edge = uniform(0, 1, positions) < edge_share
+    rate = uniform(1e-3, 4e-3, positions)
+    settings = {"patch": patch, "window": window, "count": 3, "epsilon": 50.0, "seed": 7}
+    paths = reference.find_paths(guide, is_edge, **settings).astype(np.int32)
+    arguments, reach = (noisy, guide, is_edge, rate, paths), (9, 2)
+    expected = reference.average_paths(*arguments, patch=patch, reach=reach)
+    for tier in tiers:
+        np.testing.assert_array_equal(find_paths(guide, is_edge, TWO, **settings), paths, tier)
+        assert_close(average_paths(*arguments, TWO, patch=patch, reach=reach), expected, tier)
+
+
+def test_paths_visit_every_patch_of_a_flat_image(tiers):
+    flat, is_edge = np.zeros((1, 1, 30, 70), np.float32), np.zeros((27, 67), bool)
+    for _ in tiers:
+        paths = find_paths(flat, is_edge, TWO, patch=4, window=15, count=2, epsilon=10, seed=0)
+        assert (np.sort(paths) == np.arange(is_edge.size)).all()
+
+
+def test_progress_callback_cancels():
+    def give_up(done):
+        calls.append(done)
+        if len(calls) > 1:
+            raise KeyboardInterrupt
+
+    calls = []
+    with pytest.raises(KeyboardInterrupt):
+        window_filter(scene((1, 1, 900, 900)), nlm_rule(7, 61), Runtime(2, give_up))
+    assert calls[-1] < 0.9
+
+
+def test_mismatched_shapes_never_reach_the_kernel():
+    with pytest.raises(ValueError, match="variance has the shape"):
+        window_filter(scene((1, 1, 9, 9)), nlm_rule(3, 3), TWO, variance=scene((1, 1, 9, 8)))
