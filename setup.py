@@ -17,6 +17,8 @@ from setuptools.errors import CompileError, LinkError
 
 # Python's own flags ask for wrapping integers and debug tables; both cost time here.
 FLAGS = ["-std=c++17", "-O3", "-g0", "-fno-wrapv", "-ffp-contract=fast", "-fvisibility=hidden"]
+# Interleaves the kernels' independent chains of instructions, as Clang does unasked.
+GCC_SCHEDULING = ["-fschedule-insns", "-fsched-pressure"]
 SANITIZE = ["-fsanitize=address,undefined", "-fno-sanitize-recover=all", "-O1", "-g1"]
 AVX2 = ["-mavx2", "-mfma"]
 X86_TIERS = {"avx2": AVX2, "avx512": [*AVX2, "-mavx512f", "-mavx512dq", "-mavx512vl", "-mavx512bw"]}
@@ -52,6 +54,8 @@ class BuildKernels(build_ext):
         compile_flags, link_flags = self.openmp_flags()
         sanitize = SANITIZE if os.environ.get("NLM_SANITIZE") else []
         ext.extra_compile_args = FLAGS + compile_flags + sanitize
+        if self.builds("", ["-Werror", *GCC_SCHEDULING], []):
+            ext.extra_compile_args += GCC_SCHEDULING
         ext.extra_link_args = link_flags + sanitize
         tiers: dict[str, list[str]] = {"baseline": []}
         if sysconfig.get_platform().endswith(("x86_64", "amd64")):

@@ -65,6 +65,7 @@ cdef extern from "kernels.hpp" namespace "nlm" nogil:
         const int32_t* paths
         float* output
         int channels, height, width, patch, count, smooth_reach, edge_reach
+        bool center_max
 
     cppclass Tier:
         const char* name
@@ -200,13 +201,13 @@ cdef class Call:
     def average_paths(
         self, const float[:, :, :, ::1] guide, noisy, const uint8_t[:, ::1] is_edge,
         const float[:, ::1] rate, const int32_t[:, ::1] paths, int patch, int smooth_reach,
-        int edge_reach, output,
+        int edge_reach, bool center_max, output,
     ):
         cdef Status status
         cdef PathAverageJob job = PathAverageJob(
             first(guide), first(noisy), &is_edge[0, 0], &rate[0, 0], &paths[0, 0],
             first(output), guide.shape[0], guide.shape[2], guide.shape[3], patch,
-            paths.shape[0], smooth_reach, edge_reach,
+            paths.shape[0], smooth_reach, edge_reach, center_max,
         )
         with nogil:
             status = self.tier.average_paths(job, self.control)

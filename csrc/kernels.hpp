@@ -74,6 +74,7 @@ struct PathAverageJob {
     float* output;
     int channels, height, width, patch, count;
     int smooth_reach, edge_reach;
+    bool center_max;
 };
 
 struct Tier {

@@ -13,7 +13,7 @@ def patch_kernel(name, side):
     if name == "flat" or radius == 0:
         kernel = np.ones((side, side))
     elif name == "gaussian":
-        kernel = np.exp(-(x**2 + y**2) / (2 * (radius / 2) ** 2))
+        kernel = np.exp(-(x**2 + y**2) / (2 * (2 * radius / 3) ** 2))
     else:
         ring = np.maximum(abs(x), abs(y))
         kernel = sum((ring <= k) / (2 * k + 1) ** 2 for k in range(1, radius + 1))
@@ -174,7 +174,7 @@ def find_paths(guide, is_edge, *, patch, window, count, epsilon, seed):
     return np.array(paths)
 
 
-def average_paths(noisy, guide, is_edge, rate, paths, *, patch, reach):
+def average_paths(noisy, guide, is_edge, rate, paths, *, patch, reach, center_max):
     guides, noisies = (all_patches(image, patch) for image in (guide, noisy))
     sums, counts = np.zeros(noisy.shape), np.zeros(noisy.shape)
     steps = np.argsort(paths, axis=1)
@@ -186,6 +186,9 @@ def average_paths(noisy, guide, is_edge, rate, paths, *, patch, reach):
         union = [other for other in union if is_edge.flat[other] == is_edge[y, x]]
         at = np.unravel_index(union, is_edge.shape)
         weights = np.exp(-rate[y, x] * ((guides[at] - guides[y, x]) ** 2).mean(axis=(1, 2, 3)))
+        largest = np.delete(weights, union.index(number)).max(initial=0)
+        if center_max and largest > 2.0**-100:
+            weights[union.index(number)] = largest
         sums[:, 0, y : y + patch, x : x + patch] += np.average(noisies[at], 0, weights)
         counts[:, 0, y : y + patch, x : x + patch] += 1
     return sums / counts

@@ -207,11 +207,12 @@ def test_ordering(tiers, shape, patch, window, edge_share):
     rate = uniform(1e-3, 4e-3, positions)
     settings = {"patch": patch, "window": window, "count": 3, "epsilon": 50.0, "seed": 7}
     paths = reference.find_paths(guide, is_edge, **settings).astype(np.int32)
-    arguments, reach = (noisy, guide, is_edge, rate, paths), (9, 2)
-    expected = reference.average_paths(*arguments, patch=patch, reach=reach)
+    arguments = (noisy, guide, is_edge, rate, paths)
+    averaging = {"patch": patch, "reach": (9, 2), "center_max": patch % 2 == 0}
+    expected = reference.average_paths(*arguments, **averaging)
     for tier in tiers:
         np.testing.assert_array_equal(find_paths(guide, is_edge, TWO, **settings), paths, tier)
-        assert_close(average_paths(*arguments, TWO, patch=patch, reach=reach), expected, tier)
+        assert_close(average_paths(*arguments, TWO, **averaging), expected, tier)
 
 
 def test_paths_visit_every_patch_of_a_flat_image(tiers):

@@ -148,10 +148,10 @@ NLM_INLINE Vec divide(Vec a, Vec b) {
 #endif
 }
 
-// 2^x within 1e-5, exact at whole numbers, and 0 far below float's range.
+// 2^x within 1e-4, exact at whole numbers, and 0 far below float's range.
 NLM_INLINE Vec power_of_two(Vec x) {
     const auto on_unit_interval = [](Vec f) NLM_LAMBDA {
-        return (((0.0134266844f * f + 0.0522424742f) * f + 0.241280205f) * f + 0.693044845f) * f + 1.0f;
+        return ((0.0770670405f * f + 0.227644991f) * f + 0.695116786f) * f + 1.0f;
     };
 #if defined(__AVX512F__)
     const Vec fraction = _mm512_maskz_reduce_ps(all_lanes, x, _MM_FROUND_TO_NEG_INF | _MM_FROUND_NO_EXC);

@@ -67,9 +67,20 @@ class AverageWorker {
 
     template <int Width, class Side> void estimate(Side side, int y, int x) {
         const int patch = y * guide.columns + x, count = list_neighbours(patch);
-        for (int i = 0; i < count; ++i) weights[i] = guide.distance<Width>(side, guide.at(y, x), guide.at(0, 0) + neighbours[i]);
+        float* const weights = this->weights;
+        const int32_t* const neighbours = this->neighbours;
+        const float *const reference = guide.at(y, x), *const origin = guide.at(0, 0);
+        for (int i = 0; i < count; ++i) weights[i] = guide.distance<Width>(side, reference, origin + neighbours[i]);
         store(weights + count, splat(infinity));
+        int own = 0;
+        while (neighbours[own] != y * guide.planes.row + x) ++own;
         const float slope = -max(job.rate[patch] * log2_e / guide.samples(), 1e-30f);
+        if (job.center_max) {
+            float nearest = infinity;
+            for (int i = 0; i < count; ++i) nearest = i == own ? nearest : min(nearest, weights[i]);
+            // Where every other weight vanishes, the patch keeps its own value.
+            if (nearest * slope > -100) weights[own] = nearest;
+        }
         Vec sum = {};
         for (int i = 0; i < count; i += lanes) {
             const Vec weight = power_of_two(load(weights + i) * slope);

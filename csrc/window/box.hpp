@@ -98,40 +98,38 @@ template <int N> class BoxStream {
 
     template <class Side, class Sink> NLM_NOINLINE void emit_flat(const Side side, const int width, const Sink sink) const {
         const Index row = this->row;
-        for (int i = 0; i < band; ++i) {
-            const float* const line = columns + i * row;
-            Vec pairs[N];
-            NLM_UNROLL for (int field = 0; field < N; ++field)
-                pairs[field] = load(line + field * band * row) + load(line + field * band * row + 1);
-            for (int x = 0; x < width; x += lanes) {
-                Fields<N> sums;
-                NLM_UNROLL for (int field = 0; field < N; ++field) {
-                    const float* at = line + field * band * row + x;
-                    if constexpr (Side::known >= 3) {
-                        const Vec next_pairs = load(at + lanes) + load(at + lanes + 1);
-                        sums.of[field] = sum_pairs<Side::known>(at, pairs[field], next_pairs);
-                        pairs[field] = next_pairs;
-                    } else {
-                        sums.of[field] = load(at);
-                        for (int k = 1; k < side; k += 2) sums.of[field] += load(at + k) + load(at + k + 1);
-                    }
+        const float* const lines = columns;
+        Vec pairs[N][band];
+        NLM_UNROLL for (int i = 0; i < N * band; ++i) pairs[i / band][i % band] = load(lines + i * row) + load(lines + i * row + 1);
+        for (int x = 0; x < width; x += lanes) {
+            Vec sums[N][band];
+            NLM_UNROLL for (int i = 0; i < N * band; ++i) {
+                const float* at = lines + i * row + x;
+                Vec &sum = sums[i / band][i % band], &pair = pairs[i / band][i % band];
+                if constexpr (Side::known >= 5) {
+                    const Vec next_pair = load(at + lanes) + load(at + lanes + 1);
+                    sum = sum_pairs<Side::known>(at, pair, next_pair);
+                    pair = next_pair;
+                } else {
+                    sum = load(at);
+                    for (int k = 1; k < side; k += 2) sum += load(at + k) + load(at + k + 1);
                 }
-                sink(i, x, sums);
             }
+            sink(x, sums);
         }
     }
 
     template <class Sink> NLM_NOINLINE void emit_weighted(const int width, const Sink sink) const {
         for (int x = 0; x < width; x += lanes) {
-            Fields<N> sums[band] = {};
+            Vec sums[N][band] = {};
             for (int term = 0; term < kernel.terms; ++term) {
                 for (int k = 0; k < kernel.side; ++k) {
                     const float tap = kernel.taps[term * kernel.side + k];
                     if (tap == 0) continue;
-                    NLM_UNROLL for (int i = 0; i < band; ++i) sums[i].of[0] += tap * load(columns + (term * band + i) * row + x + k);
+                    NLM_UNROLL for (int i = 0; i < band; ++i) sums[0][i] += tap * load(columns + (term * band + i) * row + x + k);
                 }
             }
-            NLM_UNROLL for (int i = 0; i < band; ++i) sink(i, x, sums[i]);
+            sink(x, sums);
         }
     }
 
@@ -153,7 +151,8 @@ public:
         specialise<1, 3, 5, 7, 9>(kernel.side, [&](auto side) { push_flat(side, width, source); });
     }
 
-    // sink(row, x, sums) takes the sums of the patches whose last rows were just pushed.
+    // sink(x, sums) takes the sums of the patches whose last rows were just pushed. It gets all
+    // four rows at once, so that their long chains of dependent steps overlap.
     template <class Sink> NLM_INLINE void emit(int width, Sink sink) const {
         if constexpr (N == 1)
             if (kernel.terms) return emit_weighted(width, sink);

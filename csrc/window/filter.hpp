@@ -15,39 +15,47 @@ class WindowWorker {
     Weigher weigher;
     BoxStream<2> cover;
     const bool values_are_guide;
-    TilePlanes own_values, weights, sums, totals, cap_limit, exported;
+    TilePlanes own_values, weights, nothing, sums, totals, cap_limit, exported;
     Buffer<float> cap_gaps;
     Region in_image, tile, centres;
     const float* values;
     // The planes of `totals`. After the first pass they become 1 / total, and the centre's share.
     float *total, *largest;
 
-    template <class Channels, bool TrackLargest, class Cap>
-    NLM_NOINLINE void gather(const Channels channels, const Region rows, const PairWeights pair, const Cap cap) {
+    // Two offsets at a time halve the traffic to the running sums.
+    template <bool TrackLargest, class Channels, class Cap>
+    NLM_NOINLINE void gather(const Channels channels, const Region rows, const PairWeights one, const PairWeights two, const Cap cap) {
         float *const total = this->total, *const largest = this->largest, *const sums = this->sums[0];
         const float* const values = this->values;
         const Index plane = layout.plane, row = layout.row;
         Index start = layout.step(rows.corner);
         for (int y = 0; y < rows.extent.y; ++y, start += row) {
             for (Index p = start; p < start + rows.extent.x; p += lanes) {
-                const Vec ahead = cap.apply(p, p + pair.offset, load(pair.forward + p));
-                const Vec behind = cap.apply(p, p - pair.offset, load(pair.backward + p));
-                add_to(total + p, ahead + behind);
-                if constexpr (TrackLargest) store(largest + p, max(load(largest + p), max(ahead, behind)));
-                for (Index c = 0, at = p; c < channels; ++c, at += plane)
-                    store(sums + at, load(sums + at) + ahead * load(values + at + pair.offset) + behind * load(values + at - pair.offset));
+                const Vec a = cap.apply(p, p + one.offset, load(one.forward + p)), b = cap.apply(p, p - one.offset, load(one.backward + p));
+                const Vec c = cap.apply(p, p + two.offset, load(two.forward + p)), d = cap.apply(p, p - two.offset, load(two.backward + p));
+                add_to(total + p, (a + b) + (c + d));
+                if constexpr (TrackLargest) store(largest + p, max(load(largest + p), max(max(a, b), max(c, d))));
+                for (Index channel = 0, at = p; channel < channels; ++channel, at += plane) {
+                    const float* from = values + at;
+                    store(sums + at, load(sums + at) + a * load(from + one.offset) + b * load(from - one.offset) +
+                                         c * load(from + two.offset) + d * load(from - two.offset));
+                }
             }
         }
     }
 
+    float* weights_of(int pair) const { return weights[layout.keeps_weights ? pair : pair % 2]; }
+
     template <class Cap> void first_pass(Cap cap) {
-        for (int pair = 0; pair < layout.pairs && (pair % 16 || team.keep_going()); ++pair) {
-            float* const plane = weights[layout.keeps_weights ? pair : 0];
-            const PairWeights located = weigher.locate(pair, centres, plane);
-            weigher.weigh(pair, centres, plane, [&](Region rows) {
+        for (int pair = 0; pair < layout.pairs && (pair % 16 || team.keep_going()); pair += 2) {
+            const bool has_partner = pair + 1 < layout.pairs;
+            const PairWeights one = weigher.locate(pair, centres, weights_of(pair));
+            const PairWeights two = has_partner ? weigher.locate(pair + 1, centres, weights_of(pair + 1)) : PairWeights{nothing[0], nothing[0], 0};
+            if (has_partner) weigher.weigh(pair + 1, centres, weights_of(pair + 1), [](Region) {});
+            weigher.weigh(pair, centres, weights_of(pair), [&](Region rows) {
                 specialise<0, 1>(layout.two_pass ? 0 : job.channels, [&](auto channels) {
-                    if (job.center_max) gather<decltype(channels), true>(channels, rows, located, cap);
-                    else gather<decltype(channels), false>(channels, rows, located, cap);
+                    if (job.center_max) gather<true>(channels, rows, one, two, cap);
+                    else gather<false>(channels, rows, one, two, cap);
                 });
             });
         }
@@ -91,20 +99,31 @@ class WindowWorker {
         float *const sums = this->sums[0], *const squares = job.output_variance ? this->sums[job.channels] : nullptr;
         const float *const values = this->values, *const variance = job.variance ? weigher.variance[0] : nullptr;
         specialise<1>(job.channels, [&](auto channels) {
-            cover.emit(tile.extent.x, [=](int i, int x, Fields<2> weight) NLM_LAMBDA {
-                const Index p = start + i * row + x;
-                const Vec ahead = weight.of[0], behind = weight.of[1];
-                for (Index c = 0, at = p; c < channels; ++c, at += plane)
-                    store(sums + at, load(sums + at) + ahead * load(values + at + offset) + behind * load(values + at - offset));
-                if (!squares) return;
-                if (variance) add_to(squares + p, square(ahead) * load(variance + p + offset) + square(behind) * load(variance + p - offset));
-                else store(squares + p, load(squares + p) + square(ahead) + square(behind));
+            cover.emit(tile.extent.x, [=](int x, Vec(&weights)[2][band]) NLM_LAMBDA {
+                const Vec(&ahead)[band] = weights[0], (&behind)[band] = weights[1];
+                const auto each_row = [&](float* to, auto added) NLM_LAMBDA {
+                    Vec updated[band];
+                    NLM_UNROLL for (int i = 0; i < band; ++i) updated[i] = added(load(to + start + i * row + x), i, start + i * row + x);
+                    NLM_UNROLL for (int i = 0; i < band; ++i) store(to + start + i * row + x, updated[i]);
+                };
+                for (Index c = 0; c < channels; ++c) {
+                    each_row(sums + c * plane, [&, from = values + c * plane](Vec sum, int i, Index p) NLM_LAMBDA {
+                        return sum + ahead[i] * load(from + p + offset) + behind[i] * load(from + p - offset);
+                    });
+                }
+                if (squares && variance) {
+                    each_row(squares, [&](Vec sum, int i, Index p) NLM_LAMBDA {
+                        return sum + square(ahead[i]) * load(variance + p + offset) + square(behind[i]) * load(variance + p - offset);
+                    });
+                } else if (squares) {
+                    each_row(squares, [&](Vec sum, int i, Index) NLM_LAMBDA { return sum + square(ahead[i]) + square(behind[i]); });
+                }
             });
         });
         if (!job.output_weights) return;
-        cover.emit(tile.extent.x, [=, ahead = exported[0], behind = exported[1], scale = cover_share()](int i, int x, Fields<2> weight) {
-            store(ahead + start + i * row + x, weight.of[0] * scale);
-            store(behind + start + i * row + x, weight.of[1] * scale);
+        cover.emit(tile.extent.x, [&](int x, Vec(&weights)[2][band]) {
+            for (int side = 0; side < 2; ++side)
+                for (int i = 0; i < band; ++i) store(exported[side] + start + i * row + x, weights[side][i] * cover_share());
         });
     }
 
@@ -112,7 +131,7 @@ class WindowWorker {
 
     template <class Cap> void second_pass(Cap cap) {
         for (int pair = 0; pair < layout.pairs && (pair % 16 || team.keep_going()); ++pair) {
-            float* const plane = weights[layout.keeps_weights ? pair : 0];
+            float* const plane = weights_of(layout.keeps_weights ? pair : 0);
             if (!layout.keeps_weights) weigher.weigh(pair, centres, plane, [](Region) {});
             const PairWeights located = weigher.locate(pair, centres, plane);
             spread(located.offset, [=, inverse = total](Index p) NLM_LAMBDA {
@@ -153,17 +172,16 @@ public:
           cover({job.patchwise ? job.patch : 1, 0, nullptr}, layout.tile.x),
           values_are_guide(job.values == job.guide && job.channels <= job.guide_channels),
           own_values(layout, values_are_guide ? 0 : job.channels),
-          weights(layout, layout.keeps_weights ? layout.pairs : 1),
+          weights(layout, layout.keeps_weights ? layout.pairs : 2),
+          nothing(layout, layout.pairs % 2),
           sums(layout, job.channels + (job.output_variance ? 1 : 0)),
-          totals(layout, 2),
+          totals(layout, 2, -layout.cover_radius.x),
           cap_limit(layout, job.gate.cap ? 1 : 0),
           exported(layout, job.output_weights ? 2 : 0),
           cap_gaps(job.gate.cap ? 2 * layout.pairs * lanes : 0),
-          values(values_are_guide ? weigher.guide[0] : own_values[0]) {
-        // Shifted so that the rows of `centres` begin on a cache line.
-        const int shift = layout.cover_radius.x - round_up(layout.cover_radius.x, cache_line);
-        total = totals[0] + shift, largest = totals[1] + shift;
-    }
+          values(values_are_guide ? weigher.guide[0] : own_values[0]),
+          total(totals[0]),
+          largest(totals[1]) {}
 
     void run(int number) {
         in_image = layout.tile_in_image(number);

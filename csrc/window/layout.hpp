@@ -43,9 +43,9 @@ struct WindowLayout {
         margin = {patch_radius.z + window_radius.z + cover_radius.z, patch_radius.y + window_radius.y + cover_radius.y,
                   patch_radius.x + window_radius.x + cover_radius.x};
         // Weights are needed twice. With few offsets, keeping them beats computing them again.
-        keeps_weights = two_pass && job.depth == 1 && pairs <= env("KEEP", 24);
-        // Wide tiles waste the least on margins; the planes in use must stay within a 1 MB L2.
-        const Point wanted = job.depth > 1 ? Point{env("VZ", 16), env("VY", 32), 128} : keeps_weights ? Point{1, env("KH", 32), env("KW", 256)} : Point{1, env("TH", 64), env("TW", 256)};
+        keeps_weights = two_pass && job.depth == 1 && pairs <= 24;
+        // Large tiles waste the least on margins; the planes in use must stay within a 1 MB L2.
+        const Point wanted = job.depth > 1 ? Point{16, 32, 128} : Point{1, keeps_weights ? 64 : 128, 128};
         tile = {even_share(size.z, wanted.z, 1), even_share(size.y, wanted.y, band), even_share(size.x, wanted.x, cache_line)};
         tiles = {divide_up(size.z, tile.z), divide_up(size.y, tile.y), divide_up(size.x, tile.x)};
 
@@ -56,7 +56,6 @@ struct WindowLayout {
         plane = slice * (tile.z + 2 * margin.z) + 3 * cache_line;
         origin = margin.z * slice + top * row + left;
     }
-    static int env(const char* n, int d) { const char* v = getenv(n); return v ? atoi(v) : d; }
 
     static int even_share(int size, int wanted, int step) { return round_up(divide_up(size, divide_up(size, wanted)), step); }
     Index step(Point by) const { return by.z * slice + by.y * row + by.x; }
@@ -83,12 +82,14 @@ struct WindowLayout {
 // Scratch planes, indexed from the tile's first pixel.
 class TilePlanes {
     const WindowLayout& layout;
-    const int count;
+    const int count, shift;
     Buffer<float> data;
 
 public:
-    TilePlanes(const WindowLayout& layout, int count) : layout(layout), count(count), data(layout.plane * count) {}
-    float* operator[](int plane) const { return data + plane * layout.plane + layout.origin; }
+    // Column `aligned` begins a cache line. Loads that straddle two lines cost double, or worse.
+    TilePlanes(const WindowLayout& layout, int count, int aligned = 0)
+        : layout(layout), count(count), shift(-aligned & (cache_line - 1)), data(layout.plane * count) {}
+    float* operator[](int plane) const { return data + plane * layout.plane + layout.origin + shift; }
     void clear() { std::memset(data, 0, count * layout.plane * sizeof(float)); }
 
     void read(int plane, const float* image, Region tile) {

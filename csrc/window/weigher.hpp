@@ -63,13 +63,17 @@ class Weigher {
         const auto weight = [slope = splat(slope), intercept = splat(intercept)](Vec sum) NLM_LAMBDA {
             return power_of_two(min(sum * slope + intercept, splat(weight_exponent)));
         };
-        if (!job.gate.mean)
-            return box.emit(width, [=](int i, int x, Fields<1> sum) NLM_LAMBDA { store(weights + i * row + x, weight(sum.of[0])); });
+        if (!job.gate.mean) {
+            return box.emit(width, [=](int x, Vec(&sums)[1][band]) NLM_LAMBDA {
+                NLM_UNROLL for (int i = 0; i < band; ++i) store(weights + i * row + x, weight(sums[0][i]));
+            });
+        }
         PairTests tests{job.gate, offset};
         tests.gate.mean = statistics[0], tests.gate.variance = statistics[1];
         if (job.gate.gradient_x) tests.gate.gradient_x = statistics[2], tests.gate.gradient_y = statistics[3];
-        box.emit(width, [=, largest = largest_sum](int i, int x, Fields<1> sum) NLM_LAMBDA {
-            store(weights + i * row + x, tests.apply(at + i * row + x, sum.of[0] < largest ? weight(sum.of[0]) : Vec{}));
+        box.emit(width, [=, largest = largest_sum](int x, Vec(&sums)[1][band]) NLM_LAMBDA {
+            NLM_UNROLL for (int i = 0; i < band; ++i)
+                store(weights + i * row + x, tests.apply(at + i * row + x, sums[0][i] < largest ? weight(sums[0][i]) : Vec{}));
         });
     }
 
@@ -85,8 +89,8 @@ public:
           layers(job.guide_channels * job.patch_depth),
           layer_at(layers),
           layer_slice(layers),
-          guide(layout, job.guide_channels),
-          variance(layout, job.variance ? 1 : 0) {
+          guide(layout, job.guide_channels, -layout.cover_radius.x - layout.patch_radius.x),
+          variance(layout, job.variance ? 1 : 0, -layout.cover_radius.x - layout.patch_radius.x) {
         for (int layer = 0; layer < layers; ++layer) {
             layer_slice[layer] = (layer % job.patch_depth - layout.patch_radius.z) * layout.slice;
             layer_at[layer] = layer / job.patch_depth * layout.plane + layer_slice[layer];

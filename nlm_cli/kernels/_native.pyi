@@ -59,5 +59,6 @@ class Call:
         patch: int,
         smooth_reach: int,
         edge_reach: int,
+        center_max: bool,
         output: _Floats,
     ) -> None: ...

@@ -45,6 +45,7 @@ def average_paths(
     *,
     patch: int,
     reach: tuple[int, int],
+    center_max: bool,
 ) -> Planes:
     """Average each patch with those within `reach` (smooth, edge) steps on `find_paths`' paths."""
     _check_patches(guide, is_edge, patch)
@@ -54,5 +55,5 @@ def average_paths(
         raise ValueError("the paths do not belong to these patches")
     output = np.empty(noisy.shape, np.float32)
     edges = is_edge.view(np.uint8)
-    runtime.call().average_paths(guide, noisy, edges, rate, paths, patch, *reach, output)
+    runtime.call().average_paths(guide, noisy, edges, rate, paths, patch, *reach, center_max, output)
     return output

@@ -58,7 +58,7 @@ def kernel_taps(kernel: str, side: int) -> Planes | None:
         return None
     distance = np.abs(np.arange(-radius, radius + 1))
     if kernel == "gaussian":
-        bell = np.exp(-0.5 * (distance / (radius / 2)) ** 2)
+        bell = np.exp(-0.5 * (distance / (2 * radius / 3)) ** 2)
         return (bell / bell.sum())[None].astype(np.float32)
     boxes = [(distance <= ring) / (2 * ring + 1) for ring in range(1, radius + 1)]
     return (np.array(boxes) / np.sqrt(radius)).astype(np.float32)

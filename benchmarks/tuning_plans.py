@@ -1,0 +1,115 @@
+"""What tune.py may vary for each profile, method and kind of image.
+
+`fixed` sets the cost. `options` are sizes that all fit the profile's time. `start` holds the real
+parameters that are optimised.
+"""
+
+from dataclasses import dataclass, field, replace
+
+# The sigma that a row is tuned at, and the largest that it serves.
+ROWS = {5: 9, 15: 20, 25: 35, 50: 65, 85: None}
+
+
+@dataclass(frozen=True)
+class Plan:
+    fixed: dict
+    start: dict
+    options: dict = field(default_factory=dict)
+    pixels: float = 0.7e6  # of tuning data in one trial
+    trials: int = 40
+
+    def but(self, fixed=(), start=(), options=(), **more) -> "Plan":
+        return replace(
+            self,
+            fixed=self.fixed | dict(fixed),
+            start=self.start | dict(start),
+            options=self.options | dict(options),
+            **more,
+        )
+
+
+NLM = Plan(
+    {},
+    {"decay": 0.6, "bias": 2},
+    {"window": [11, 7, 15, 21], "patch": [5, 3, 7, 9, 11], "center": ["max", "one"]},
+    trials=15,
+)
+INLM = NLM.but(
+    start={"decay": 0.8, "mean_ratio": 0.9, "mean_slack": 2, "variance_ratio": 0.4, "threshold": 5},
+    options={"gradient_angle": [180, 90]},
+    pixels=0.45e6,
+    trials=30,
+)
+GNLM = Plan(
+    {"patch2": 3},
+    {"decay": 0.5, "decay2": 1.2},
+    {"patch": [7, 3, 5, 9, 11], "window": [11, 7, 15, 21], "window2": [11, 7, 15, 21]},
+    pixels=0.6e6,
+    trials=15,
+)
+GNLM_FAST = GNLM.but(options={"patch": [7, 3, 5, 9], "window": [7, 5], "window2": [7, 5]})
+GNLM_COLOUR = {"start": {"chroma_weight": 0.7, "chroma_decay": 1.6}, "trials": 25}
+
+RIDGE = Plan(
+    {"window": 31, "group": 32, "stride": 6, "refinements": 1, "pixel_share": 0}
+    | {"refine_group": 32, "refine_stride": 5},
+    {"penalty": 0.8, "match_offset": -0.2, "pilot_decay": 0.5, "pilot_decay2": 1.2}
+    | {"refine_penalty": 0.2, "feedback": 0.5},
+    {"patch": [8, 6, 10], "refine_patch": [6, 5, 8], "pilot_patch": [7, 5, 9]},
+    pixels=0.5e6,
+)
+RIDGE_FAST = Plan(
+    {"window": 15, "group": 16, "stride": 6},
+    {"penalty": 0.8, "match_offset": -0.2, "pilot_decay": 0.5, "pilot_decay2": 1.2},
+    {"patch": [8, 6], "pilot_patch": [7, 5, 9]},
+    trials=20,
+)
+RIDGE_BEST = Plan(
+    {"window": 47, "group": 48, "stride": 6, "refinements": 3}
+    | {"refine_group": 64, "refine_stride": 6, "pixel_share": 0.6},
+    {"penalty": 0.8, "match_offset": -0.2, "refine_penalty": 0.22, "feedback": 0.55}
+    | {"cooling": 0.8, "pixel_penalty": 0.5},
+    {"patch": [9, 7, 11], "refine_patch": [7, 6, 8], "pilot_patch": [7, 5]},
+    pixels=0.28e6,
+    trials=28,
+)
+RIDGE_COLOUR = {"start": {"chroma_penalty": 1.4}, "options": {"pilot_patch": [5, 3, 7]}}
+
+ORDERING = Plan(
+    {"paths": 10, "window": 21, "window2": 31, "epsilon": 100, "epsilon2": 1000}
+    | {"smooth_span": 9, "edge_span": 5, "patch2": 4},
+    {"smooth_below": 1.1, "smooth_gamma": 4, "edge_gamma": 1.7}
+    | {"smooth_below2": 0.4, "smooth_gamma2": 0.3, "edge_gamma2": 0.6},
+    {"patch": [10, 6, 14], "smooth_span2": [41, 21], "edge_span2": [9, 5, 15]},
+    pixels=0.14e6,
+    trials=22,
+)
+
+VOLUME = {"options": {"patch": [3, 5], "window": [7, 5, 11]}, "pixels": 0.1e6}
+VOLUME_FAST = {"options": {"patch": [3], "window": [5]}, "pixels": 0.1e6}
+
+
+def _both(plan: Plan, **for_colour) -> dict[str, Plan]:
+    for_colour.setdefault("pixels", plan.pixels / 2)
+    return {"grey": plan, "colour": plan.but(**for_colour)}
+
+
+_SMALL_WINDOW = {"window": [7, 9]}
+PLANS = {
+    "fast": {
+        "nlm": _both(NLM.but(options=_SMALL_WINDOW)) | {"volume": NLM.but(**VOLUME_FAST)},
+        "gnlm": _both(GNLM_FAST, **GNLM_COLOUR)
+        | {"volume": GNLM.but(**VOLUME_FAST).but(options={"window2": [3]})},
+        "inlm": _both(INLM.but(options=_SMALL_WINDOW | {"gradient_angle": [180]})),
+        "ridge": _both(RIDGE_FAST, **RIDGE_COLOUR),
+    },
+    "balanced": {
+        "nlm": _both(NLM) | {"volume": NLM.but(**VOLUME)},
+        "gnlm": _both(GNLM, **GNLM_COLOUR)
+        | {"volume": GNLM.but(**VOLUME).but(options={"window": [7, 5], "window2": [7, 5]})},
+        "inlm": _both(INLM),
+        "ordering": _both(ORDERING, options={"patch": [7, 5, 10]}),
+        "ridge": _both(RIDGE, **RIDGE_COLOUR),
+    },
+    "best": {"ridge": _both(RIDGE_BEST, **RIDGE_COLOUR)},
+}

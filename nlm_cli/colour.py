@@ -1,0 +1,28 @@
+"""An orthonormal opponent colour space. White noise keeps its sigma in it."""
+
+import numpy as np
+
+from nlm_cli.kernels.runtime import Planes
+
+ROOT_2, ROOT_3, ROOT_6 = 2**0.5, 3**0.5, 6**0.5
+
+
+def to_opponent(rgb: Planes) -> Planes:
+    """Brightness, red against blue, and green against both. Grey has exactly no colour."""
+    red, green, blue = rgb
+    result = np.empty(rgb.shape, np.float32)
+    outer = red + blue
+    np.multiply(outer + green, 1 / ROOT_3, out=result[0])
+    np.multiply(red - blue, 1 / ROOT_2, out=result[1])
+    np.multiply(outer - 2 * green, 1 / ROOT_6, out=result[2])
+    return result
+
+
+def to_rgb(opponent: Planes) -> Planes:
+    grey, red, magenta = opponent[0] / ROOT_3, opponent[1] / ROOT_2, opponent[2] / ROOT_6
+    result = np.empty(opponent.shape, np.float32)
+    np.subtract(grey, 2 * magenta, out=result[1])
+    grey += magenta
+    np.add(grey, red, out=result[0])
+    np.subtract(grey, red, out=result[2])
+    return result

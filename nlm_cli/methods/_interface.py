@@ -1,0 +1,37 @@
+"""What a method is given, and what it must declare."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Generic, TypeVar
+
+from nlm_cli.kernels.runtime import Planes, Runtime
+
+P = TypeVar("P")
+
+
+@dataclass(frozen=True)
+class Noisy:
+    """Finite planes on the 0-255 scale, with white noise of one `sigma` in every channel."""
+
+    planes: Planes
+    sigma: float
+    variance: Planes | None = None  # each pixel's noise variance, in units of sigma^2
+    opponent: bool = False  # the channels are brightness and two colour differences
+    volume: bool = False
+    seed: int = 0
+
+    @property
+    def variance_map(self) -> Planes | None:
+        return None if self.variance is None else self.variance * self.sigma**2
+
+
+@dataclass(frozen=True)
+class Method(Generic[P]):
+    parameters: type[P]
+    run: Callable[[Noisy, P, Runtime], Planes]
+    # How far a pixel's result reaches, across slices and within one: the overlap of blocks.
+    reach: Callable[[P], tuple[int, int]]
+    block_side: int = 2048
+    filters_volumes: bool = False
+    # Raises if the parameters cannot work on an image of this (z, y, x) size.
+    check_size: Callable[[P, tuple[int, ...]], None] = lambda parameters, size: None

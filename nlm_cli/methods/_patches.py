@@ -1,0 +1,41 @@
+"""Statistics of patches, and padding for images smaller than one."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from nlm_cli.kernels.runtime import Planes
+
+
+def mirrored(planes: Planes, before: int, after: int) -> Planes:
+    return np.pad(planes, [(0, 0), (0, 0), (before, after), (before, after)], mode="reflect")
+
+
+def padded_to(planes: Planes, side: int) -> Planes:
+    missing = [(0, max(side - length, 0)) for length in planes.shape[2:]]
+    if missing == [(0, 0), (0, 0)]:
+        return planes
+    return np.pad(planes, [(0, 0), (0, 0), *missing], mode="reflect")
+
+
+def _sums(values: NDArray[np.floating], side: int, axis: int) -> NDArray[np.floating]:
+    """Added directly, because a running sum would carry a hot pixel's rounding far away."""
+    length = values.shape[axis] - side + 1
+    parts = [values[(slice(None),) * axis + (slice(i, i + length),)] for i in range(side)]
+    total = parts[0].copy()
+    for part in parts[1:]:
+        total += part
+    return total
+
+
+def patch_means(planes: NDArray[np.floating], side: int) -> Planes:
+    """One mean for each channel and each position where a whole patch fits."""
+    return _sums(_sums(planes, side, 2), side, 3) / side**2  # type: ignore[return-value]
+
+
+def patch_moments(planes: Planes, side: int) -> tuple[Planes, Planes]:
+    """Each channel's patch means, and the patch variances averaged over the channels."""
+    wide = planes.astype(np.float64)  # low noise on a bright patch cancels in float32
+    means = patch_means(wide, side)
+    squares = patch_means(np.square(wide, out=wide).mean(axis=0, keepdims=True), side)
+    variances = np.maximum(squares - np.square(means).mean(axis=0, keepdims=True), 0)
+    return means.astype(np.float32), variances.astype(np.float32)

@@ -1,0 +1,111 @@
+"""GNL-means, then collaborative ridge regression (the best quality).
+
+After NL-Ridge (Herbreteau and Kervrann, 2022). Similar patches are grouped on a pilot image. With
+G and Z the pilot's and the noisy patches of a group, each minus its mean patch, the estimate is
+Z's mean plus (I - d * inverse(G G' + d I)) Z, where d = penalty * pixels * sigma^2. Refining
+passes repeat this on the result, with a shrinking share of the removed noise put back.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from nlm_cli.kernels.ridge import RidgeRule, ridge_filter
+from nlm_cli.kernels.runtime import Planes, Runtime
+from nlm_cli.methods import gnlm
+from nlm_cli.methods._interface import Method, Noisy
+from nlm_cli.methods._patches import padded_to
+from nlm_cli.methods._search_window import MAX_PATCH, MAX_WINDOW
+from nlm_cli.parameters import choice, real, whole
+
+
+@dataclass(frozen=True)
+class Parameters:
+    patch: int = whole(8, 1, 24, "Side of the grouped patches.")
+    group: int = whole(48, 2, 256, "Patches in a group.")
+    window: int = whole(31, 3, MAX_WINDOW, "Side of the area searched for a group.", odd=True)
+    stride: int = whole(5, 1, 24, "Step between groups; at most the patch side is used.")
+    penalty: float = real(0.7, 1e-4, 100, "The ridge penalty lambda; higher smooths more.")
+    match_offset: float = real(0, -1, 1, "Share of the removed noise added to the matched image.")
+    pilot_patch: int = whole(7, 1, MAX_PATCH, "The GNL-means pilot's patch.", odd=True)
+    pilot_window: int = whole(7, 1, MAX_WINDOW, "The pilot's window.", odd=True)
+    pilot_decay: float = real(0.5, 0.01, 100, "The pilot's decay.")
+    pilot_window2: int = whole(5, 1, MAX_WINDOW, "The pilot's second window.", odd=True)
+    pilot_decay2: float = real(1.2, 0.01, 100, "The pilot's second decay.")
+    refinements: int = whole(0, 0, 16, "Further passes over the result.")
+    refine_patch: int = whole(7, 1, 24, "Patch side when refining; every other pass takes one less.")
+    refine_group: int = whole(64, 2, 256, "Group size when refining.")
+    refine_stride: int = whole(5, 1, 24, "Stride when refining.")
+    refine_penalty: float = real(0.17, 1e-4, 100, "The first refinement's penalty.")
+    feedback: float = real(0.45, 0, 1, "Share of the removed noise that it puts back.")
+    cooling: float = real(0.8, 0.1, 1, "Factor on both from one refinement to the next.")
+    pixel_share: float = real(0.6, 0, 1, "When refining, the share of a regression across pixels.")
+    pixel_penalty: float = real(0.4, 0.01, 100, "Its penalty, relative to the other.")
+    channels: str = choice(("luma", "each", "joint"), "Solve brightness apart, each channel, or all.")
+    chroma_weight: float = real(0, 0, 10, "How much colour counts in matching, beside brightness.")
+    chroma_penalty: float = real(1, 0.01, 100, "Factor on the penalty for colour.")
+
+    def pilot(self) -> gnlm.Parameters:
+        return gnlm.Parameters(
+            patch=self.pilot_patch,
+            window=self.pilot_window,
+            decay=self.pilot_decay,
+            window2=self.pilot_window2,
+            decay2=self.pilot_decay2,
+        )
+
+
+def _passes(p: Parameters, solo: int) -> list[tuple[RidgeRule, float, float]]:
+    """Each pass's rule, penalty and feedback."""
+    first = RidgeRule(p.patch, p.group, p.window, min(p.stride, p.patch), solo)
+    passes = [(first, p.penalty, 1.0)]
+    for number in range(p.refinements):
+        # Changing the grid from pass to pass keeps any one grid from showing.
+        patch, stride = (max(side - number % 2, 1) for side in (p.refine_patch, p.refine_stride))
+        rule = RidgeRule(
+            patch, p.refine_group, p.window, min(stride, patch), solo, p.pixel_share, p.pixel_penalty
+        )
+        passes.append((rule, p.refine_penalty * p.cooling**number, p.feedback * p.cooling**number))
+    return passes
+
+
+def _blend(start: Planes, end: Planes, share: float) -> Planes:
+    if share in (0, 1):
+        return end if share else start
+    result = end - start
+    result *= share
+    result += start
+    return result
+
+
+def run(noisy: Noisy, p: Parameters, runtime: Runtime) -> Planes:
+    count, _, height, width = noisy.planes.shape
+    # Many channels in one solve would make the system across pixels huge.
+    solo = {"luma": 1, "joint": 0}.get(p.channels, count) if count <= 3 else count
+    passes = _passes(p, solo)
+    steps = runtime.split([0.15] + [1 + 2 * rule.pixel_share for rule, _, _ in passes])
+    side = max(rule.patch for rule, _, _ in passes)
+    variance = None if noisy.variance is None else padded_to(noisy.variance, side)
+    noisy = replace(noisy, planes=padded_to(noisy.planes, side), variance=variance)
+    factors = [1, p.chroma_penalty, p.chroma_penalty] if noisy.opponent else [1] * count
+    matched = 1 if noisy.opponent and p.chroma_weight == 0 else count
+
+    estimate = gnlm.run(noisy, p.pilot(), steps[0])
+    for (rule, penalty, feedback), step in zip(passes, steps[1:], strict=True):
+        # An estimate keeps a little of its own noise, and patches matched on that would share
+        # it. A negative offset takes it out.
+        guide = _blend(estimate[:matched], noisy.planes[:matched], p.match_offset)
+        if noisy.opponent:
+            guide = gnlm.weighted_guide(guide, p.chroma_weight)
+        penalties = [penalty * factor * noisy.sigma**2 for factor in factors]
+        values = _blend(estimate, noisy.planes, feedback)
+        estimate = ridge_filter(values, estimate, guide, penalties, rule, step, variance)
+    return np.ascontiguousarray(estimate[..., :height, :width])
+
+
+def reach(p: Parameters) -> tuple[int, int]:
+    """Influence travels further, but beyond this it is too weak to show a block's border."""
+    return 0, p.window // 2 + 2 * p.patch
+
+
+METHOD = Method(Parameters, run, reach)
