@@ -51,12 +51,12 @@ GNLM_FAST = GNLM.but(options={"patch": [7, 3, 5, 9], "window": [7, 5], "window2"
 GNLM_COLOUR = {"start": {"chroma_weight": 0.7, "chroma_decay": 1.6}, "trials": 25}
 
 RIDGE = Plan(
-    {"window": 31, "group": 32, "stride": 6, "refinements": 1, "pixel_share": 0}
-    | {"refine_group": 32, "refine_stride": 5},
-    {"penalty": 0.8, "match_offset": -0.2, "pilot_decay": 0.5, "pilot_decay2": 1.2}
-    | {"refine_penalty": 0.2, "feedback": 0.5},
-    {"patch": [8, 6, 10], "refine_patch": [6, 5, 8], "pilot_patch": [7, 5, 9]},
-    pixels=0.5e6,
+    {"window": 31, "group": 32, "stride": 6, "refinements": 1, "refine_group": 32},
+    {"penalty": 0.6, "match_offset": -0.22, "pilot_decay": 0.45, "pilot_decay2": 1.1}
+    | {"refine_penalty": 1, "feedback": 0.45},
+    {"patch": [8, 6, 10], "refine_patch": [7, 6, 8], "pilot_patch": [7, 5, 9]},
+    pixels=0.45e6,
+    trials=30,
 )
 RIDGE_FAST = Plan(
     {"window": 15, "group": 16, "stride": 6},
@@ -65,15 +65,18 @@ RIDGE_FAST = Plan(
     trials=20,
 )
 RIDGE_BEST = Plan(
-    {"window": 47, "group": 48, "stride": 6, "refinements": 3}
-    | {"refine_group": 64, "refine_stride": 6, "pixel_share": 0.6},
-    {"penalty": 0.8, "match_offset": -0.2, "refine_penalty": 0.22, "feedback": 0.55}
-    | {"cooling": 0.8, "pixel_penalty": 0.5},
-    {"patch": [9, 7, 11], "refine_patch": [7, 6, 8], "pilot_patch": [7, 5]},
-    pixels=0.28e6,
-    trials=28,
+    {"window": 47, "group": 64, "stride": 6, "refinements": 5, "refine_stride": 6}
+    | {"pixel_share": 0.3, "pilot_window": 21, "pilot_window2": 21, "pilot_decay2": 1},
+    {"penalty": 0.7, "match_offset": -0.12, "refine_penalty": 1, "feedback": 0.6}
+    | {"pilot_decay": 0.42},
+    {"patch": [9, 7, 11], "refine_patch": [6, 5, 8]},
+    pixels=0.2e6,
+    trials=18,
 )
-RIDGE_COLOUR = {"start": {"chroma_penalty": 1.4}, "options": {"pilot_patch": [5, 3, 7]}}
+RIDGE_COLOUR = {
+    "start": {"chroma_penalty": 1.6, "pilot_decay": 0.35},
+    "options": {"pilot_patch": [3, 5], "patch": [7, 6, 8], "refine_patch": [6, 5]},
+}
 
 ORDERING = Plan(
     {"paths": 10, "window": 21, "window2": 31, "epsilon": 100, "epsilon2": 1000}

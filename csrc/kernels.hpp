@@ -46,7 +46,7 @@ struct RidgeJob {
     const float* guide;  // patches are matched on this
     const float* pilot;
     const float* noisy;
-    const float* variance;  // optional plane that scales `penalty` from group to group
+    const float* variance;  // optional, a plane a channel: scales `penalty` from group to group
     const float* penalty;   // lambda * sigma^2 for each channel
     float* output;
     int guide_channels, channels, height, width;

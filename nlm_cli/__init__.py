@@ -1,1 +1,22 @@
+"""Non-local means image denoising. Only the names in `__all__` are public."""
+
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from nlm_cli.api import denoise, estimate_sigma, psnr, ssim
+
 __version__ = "0.1.0"
+__all__ = ["denoise", "estimate_sigma", "psnr", "ssim"]
+
+
+def __getattr__(name: str) -> object:
+    # Loaded on first use, so that `nlm --help` need not import NumPy.
+    if name not in __all__:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    from nlm_cli import api
+
+    return getattr(api, name)
+
+
+def __dir__() -> list[str]:
+    return [*globals(), *__all__]

@@ -129,10 +129,12 @@ def ridge_filter(noisy, pilot, guide, penalty, rule, variance=None):
         distances[y - top, x - left] = -1
         order = np.argsort(distances, axis=None, kind="stable")[: rule.group]
         ys, xs = np.add(np.unravel_index(order, distances.shape), [[top], [left]])
-        local = 1 if variance is None else variance[0, 0, ys + side // 2, xs + side // 2].mean()
+        local = np.array(penalty, float)
+        if variance is not None:
+            local *= variance[:, 0, ys + side // 2, xs + side // 2].mean(axis=1)
         for solve in filter(None, solves):
             g, z = (patches[ys, xs][:, solve].reshape(len(ys), -1) for patches in (pilots, noisies))
-            estimates, weights = ridge_group(g, z, np.take(penalty, solve).mean() * local, rule)
+            estimates, weights = ridge_group(g, z, local[solve].mean(), rule)
             for i, j, estimate, weight in zip(ys, xs, estimates, weights, strict=True):
                 sums[solve, 0, i : i + side, j : j + side] += weight * estimate.reshape(-1, side, side)
                 totals[solve, 0, i : i + side, j : j + side] += weight

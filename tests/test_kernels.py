@@ -171,7 +171,7 @@ def test_ridge_filter(tiers, shape, rule, with_variance):
     noisy, pilot = scene(shape), scene(shape, 1, sigma=4)
     guide = np.rint(pilot[:1])  # whole numbers: distances, and so groups, are exact in float32
     penalty = [300.0, 500.0, 700.0][: shape[0]]
-    variance = uniform(0.3, 3, (1, *shape[1:])) if with_variance else None
+    variance = uniform(0.3, 3, shape) if with_variance else None
     expected = reference.ridge_filter(noisy, pilot, guide, penalty, rule, variance)
     for tier in tiers:
         assert_close(ridge_filter(noisy, pilot, guide, penalty, rule, TWO, variance), expected, tier)

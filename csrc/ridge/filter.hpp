@@ -102,21 +102,24 @@ class RidgeWorker {
         }
     }
 
+    float group_variance(int channel, int count) const {
+        if (!job.variance) return 1;
+        const float* const centres = variance.at(job.patch / 2, job.patch / 2) + channel * variance.plane;
+        float sum = 0;
+        for (int i = 0; i < count; ++i) sum += centres[members[i]];
+        return sum / count;
+    }
+
     template <class Side> void estimate_group(Side side, int count) {
         constexpr int Width = Side::known && Side::known <= 4 ? 4 : Side::known && Side::known <= 8 && lanes > 8 ? 8 : lanes;
         const int area = side * side;
-        float local = 1;
-        if (job.variance) {
-            local = 0;
-            for (int i = 0; i < count; ++i) local += variance.at(side / 2, side / 2)[members[i]] / count;
-        }
         for (int solve = 0; solve < plan.solves; ++solve) {
             const int channels = solve + 1 < plan.solves ? 1 : job.channels - solve;
             float penalty = 0;
             for (int c = 0; c < channels; ++c) {
                 collect<Width>(side, pilot.data + (solve + c) * pilot.plane, count, solver.pilot, c * area);
                 collect<Width>(side, noisy.data + (solve + c) * pilot.plane, count, solver.noisy, c * area);
-                penalty += job.penalty[solve + c] * local / channels;
+                penalty += job.penalty[solve + c] * group_variance(solve + c, count) / channels;
             }
             const Matrix estimate = solver.solve(count, channels * area, penalty, job.pixel_share, job.pixel_penalty);
             for (int c = 0; c < channels; ++c) put_back<Width>(side, sums.data + (solve + c) * pilot.plane, count, estimate, c * area);
@@ -162,7 +165,7 @@ public:
           guide(job.guide_channels, span + distance_rows, span),
           pilot(job.channels, span, span),
           noisy(job.channels, span, span),
-          variance(job.variance ? 1 : 0, span, span),
+          variance(job.variance ? job.channels : 0, span, span),
           sums(job.channels, span, span),
           corner_weights(plan.solves, span, span),
           distances(round_up(job.window, distance_rows) * distance_stride),

@@ -37,12 +37,12 @@ def ridge_filter(
 ) -> Planes:
     """Estimate `noisy` with coefficients learnt on `pilot`, in groups matched on `guide`.
 
-    `penalty` is lambda * sigma^2 for each channel; `variance` scales it from group to group.
+    `penalty` is lambda * sigma^2 for each channel; `variance`, a plane a channel, scales it
+    from group to group.
     """
     size = (1, *noisy.shape[2:])
-    require_shape((len(penalty), *size), noisy=noisy, pilot=pilot)
+    require_shape((len(penalty), *size), noisy=noisy, pilot=pilot, variance=variance)
     require_shape((len(guide), *size), guide=guide)
-    require_shape((1, *size), variance=variance)
     if not 1 <= rule.stride <= rule.patch <= min(size[1:]) or rule.group < 2 or rule.window < 1:
         raise ValueError(f"{rule} does not fit an image of {size[1:]}")
     output = np.empty(noisy.shape, np.float32)

@@ -3,7 +3,8 @@
 After NL-Ridge (Herbreteau and Kervrann, 2022). Similar patches are grouped on a pilot image. With
 G and Z the pilot's and the noisy patches of a group, each minus its mean patch, the estimate is
 Z's mean plus (I - d * inverse(G G' + d I)) Z, where d = penalty * pixels * sigma^2. Refining
-passes repeat this on the result, with a shrinking share of the removed noise put back.
+passes repeat this with the last result as the pilot, on an image that keeps less and less of the
+noise, in the manner of LIChI (the same authors, 2024).
 """
 
 from dataclasses import dataclass, replace
@@ -14,9 +15,10 @@ from nlm_cli.kernels.ridge import RidgeRule, ridge_filter
 from nlm_cli.kernels.runtime import Planes, Runtime
 from nlm_cli.methods import gnlm
 from nlm_cli.methods._interface import Method, Noisy
-from nlm_cli.methods._patches import padded_to
+from nlm_cli.methods._patches import mirrored, padded_to, patch_means
 from nlm_cli.methods._search_window import MAX_PATCH, MAX_WINDOW
 from nlm_cli.parameters import choice, real, whole
+from nlm_cli.pyramid import enlarged, halve
 
 
 @dataclass(frozen=True)
@@ -33,14 +35,13 @@ class Parameters:
     pilot_window2: int = whole(5, 1, MAX_WINDOW, "The pilot's second window.", odd=True)
     pilot_decay2: float = real(1.2, 0.01, 100, "The pilot's second decay.")
     refinements: int = whole(0, 0, 16, "Further passes over the result.")
-    refine_patch: int = whole(7, 1, 24, "Patch side when refining; every other pass takes one less.")
+    refine_patch: int = whole(6, 1, 24, "Patch side of the last pass; earlier ones lead up to it.")
     refine_group: int = whole(64, 2, 256, "Group size when refining.")
     refine_stride: int = whole(5, 1, 24, "Stride when refining.")
-    refine_penalty: float = real(0.17, 1e-4, 100, "The first refinement's penalty.")
-    feedback: float = real(0.45, 0, 1, "Share of the removed noise that it puts back.")
-    cooling: float = real(0.8, 0.1, 1, "Factor on both from one refinement to the next.")
-    pixel_share: float = real(0.6, 0, 1, "When refining, the share of a regression across pixels.")
-    pixel_penalty: float = real(0.4, 0.01, 100, "Its penalty, relative to the other.")
+    refine_penalty: float = real(1, 1e-4, 100, "The penalty when refining.")
+    feedback: float = real(0.6, 0.01, 1, "Share of the noise that the first refinement still sees.")
+    pixel_share: float = real(0, 0, 1, "When refining, the share of a regression across pixels.")
+    pixel_penalty: float = real(0.7, 0.01, 100, "Its penalty, relative to the other.")
     channels: str = choice(("luma", "each", "joint"), "Solve brightness apart, each channel, or all.")
     chroma_weight: float = real(0, 0, 10, "How much colour counts in matching, beside brightness.")
     chroma_penalty: float = real(1, 0.01, 100, "Factor on the penalty for colour.")
@@ -55,18 +56,28 @@ class Parameters:
         )
 
 
-def _passes(p: Parameters, solo: int) -> list[tuple[RidgeRule, float, float]]:
-    """Each pass's rule, penalty and feedback."""
-    first = RidgeRule(p.patch, p.group, p.window, min(p.stride, p.patch), solo)
-    passes = [(first, p.penalty, 1.0)]
-    for number in range(p.refinements):
+def _rules(p: Parameters, solo: int) -> list[RidgeRule]:
+    rules = [RidgeRule(p.patch, p.group, p.window, min(p.stride, p.patch), solo)]
+    patches = np.linspace(p.patch, p.refine_patch, p.refinements + 1)[1:].round().astype(int)
+    for number, patch in enumerate(patches.tolist()):
         # Changing the grid from pass to pass keeps any one grid from showing.
-        patch, stride = (max(side - number % 2, 1) for side in (p.refine_patch, p.refine_stride))
-        rule = RidgeRule(
-            patch, p.refine_group, p.window, min(stride, patch), solo, p.pixel_share, p.pixel_penalty
+        stride = max(min(p.refine_stride, patch) - number % 2, 1)
+        rules.append(
+            RidgeRule(patch, p.refine_group, p.window, stride, solo, p.pixel_share, p.pixel_penalty)
         )
-        passes.append((rule, p.refine_penalty * p.cooling**number, p.feedback * p.cooling**number))
-    return passes
+    return rules
+
+
+def _noise_left(noisy: Noisy, values: Planes, share: float) -> Planes:
+    """The variance left in `values`, in units of sigma^2. Flat areas are down to `share` of the
+    deviation; in texture, where less was taken away, more remains."""
+    taken = np.square(noisy.planes - values)
+    if noisy.variance is not None:
+        taken /= noisy.variance
+    nearby = patch_means(mirrored(halve(halve(taken)), 1, 1), 3)
+    left = np.square(np.maximum(1 - np.sqrt(nearby) / noisy.sigma, 0.8 * share))
+    left = enlarged(left, 4, values.shape)
+    return left if noisy.variance is None else left * noisy.variance
 
 
 def _blend(start: Planes, end: Planes, share: float) -> Planes:
@@ -82,23 +93,28 @@ def run(noisy: Noisy, p: Parameters, runtime: Runtime) -> Planes:
     count, _, height, width = noisy.planes.shape
     # Many channels in one solve would make the system across pixels huge.
     solo = {"luma": 1, "joint": 0}.get(p.channels, count) if count <= 3 else count
-    passes = _passes(p, solo)
-    steps = runtime.split([0.15] + [1 + 2 * rule.pixel_share for rule, _, _ in passes])
-    side = max(rule.patch for rule, _, _ in passes)
+    rules = _rules(p, solo)
+    steps = runtime.split([0.15] + [1 + 2 * rule.pixel_share for rule in rules])
+    side = max(rule.patch for rule in rules)
     variance = None if noisy.variance is None else padded_to(noisy.variance, side)
     noisy = replace(noisy, planes=padded_to(noisy.planes, side), variance=variance)
     factors = [1, p.chroma_penalty, p.chroma_penalty] if noisy.opponent else [1] * count
     matched = 1 if noisy.opponent and p.chroma_weight == 0 else count
 
     estimate = gnlm.run(noisy, p.pilot(), steps[0])
-    for (rule, penalty, feedback), step in zip(passes, steps[1:], strict=True):
+    values, share, penalty = noisy.planes, 1.0, p.penalty
+    variance = None if variance is None else variance.repeat(count, axis=0)
+    for number, (rule, step) in enumerate(zip(rules, steps[1:], strict=True)):
+        if number:
+            previous, share = share, p.feedback * (1 - (number - 1) / p.refinements)
+            values = _blend(estimate, values, share / previous)
+            variance, penalty = _noise_left(noisy, values, share), p.refine_penalty
         # An estimate keeps a little of its own noise, and patches matched on that would share
         # it. A negative offset takes it out.
         guide = _blend(estimate[:matched], noisy.planes[:matched], p.match_offset)
         if noisy.opponent:
             guide = gnlm.weighted_guide(guide, p.chroma_weight)
         penalties = [penalty * factor * noisy.sigma**2 for factor in factors]
-        values = _blend(estimate, noisy.planes, feedback)
         estimate = ridge_filter(values, estimate, guide, penalties, rule, step, variance)
     return np.ascontiguousarray(estimate[..., :height, :width])
 

@@ -1,0 +1,1 @@
+"""Estimating, modelling, removing and making noise."""

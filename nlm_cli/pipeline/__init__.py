@@ -1,0 +1,1 @@
+"""From samples of any type and size to the float planes that methods filter, and back."""

@@ -1,0 +1,143 @@
+"""The Python interface: arrays in, arrays out."""
+
+import os
+import warnings
+from collections.abc import Callable
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from nlm_cli.errors import NlmError, UsageError
+from nlm_cli.evaluation import metrics
+from nlm_cli.kernels.runtime import Runtime
+from nlm_cli.machine import thread_count
+from nlm_cli.parameters import POSITIVE
+from nlm_cli.pipeline.denoiser import Denoiser
+from nlm_cli.pipeline.levels import infer_levels, infer_stack_levels
+from nlm_cli.pipeline.noise_of import TOO_LITTLE, noise_of
+from nlm_cli.pipeline.settings import NoiseSettings, make_settings, noise_settings
+from nlm_cli.pipeline.source import Array, Source
+
+ChannelAxis = int | Literal["auto"] | None
+
+
+def _as_stack(image: ArrayLike, channel_axis: ChannelAxis) -> tuple[Array, Callable[[Array], Array]]:
+    """The image with the axes (..., z, y, x, channel), and the way back."""
+    array = np.asarray(image)
+    if channel_axis == "auto":
+        channel_axis = -1 if array.ndim == 3 and array.shape[-1] <= 4 else None
+    if channel_axis is not None and channel_axis not in range(-array.ndim, array.ndim):
+        raise UsageError(f"channel_axis must be 'auto', None or an axis, not {channel_axis!r}")
+    last = array[..., None] if channel_axis is None else np.moveaxis(array, channel_axis, -1)
+    if last.ndim < 3 or not array.size:
+        raise NlmError(f"an image needs rows and columns, and this has the shape {array.shape}")
+
+    def restore(stack: Array) -> Array:
+        shaped = stack.reshape(last.shape)
+        return shaped[..., 0] if channel_axis is None else np.moveaxis(shaped, -1, channel_axis)
+
+    return last[None] if last.ndim == 3 else last, restore
+
+
+def _source(stack: Array) -> Source:
+    return Source.of(stack.reshape(-1, *stack.shape[-3:]), rgb=stack.shape[-1] == 3)
+
+
+def denoise(
+    image: ArrayLike,
+    sigma: float | str | None = None,
+    *,
+    method: str | None = None,
+    profile: str | os.PathLike[str] = "balanced",
+    strength: float = 1.0,
+    data_range: float | None = None,
+    channel_axis: ChannelAxis = "auto",
+    threads: int | None = None,
+    chroma_strength: float | None = None,
+    volume: bool = False,
+    seed: int = 0,
+    noise: str = "auto",
+    gain: float | None = None,
+    read_noise: float | None = None,
+    black_level: float | None = None,
+    sigma_map: ArrayLike | None = None,
+    noise_model: str | os.PathLike[str] | None = None,
+    **parameters: Any,
+) -> NDArray[Any]:
+    """Return a denoised copy of `image`, with its shape and type. Floats are not clipped.
+
+    `sigma` is the deviation of white Gaussian noise in the image's units, or a share of its
+    range such as "8%". Without it the noise is estimated. `channel_axis="auto"` takes a 3-D
+    array's last axis for channels if it has up to 4; three channels are taken for RGB. Further
+    leading axes are stacks: they go plane by plane, or with `volume` the last of them is z.
+    `parameters` are the method's own, and beat the profile's. The other keywords are those of
+    `nlm denoise`. Wrong arguments raise ValueError.
+    """
+    known = noise_settings(
+        sigma=sigma,
+        noise=noise,
+        gain=gain,
+        read_noise=read_noise,
+        black_level=black_level,
+        sigma_map=sigma_map,
+        noise_model=noise_model,
+    )
+    settings = make_settings(
+        known,
+        method=method,
+        profile=profile,
+        parameters=parameters,
+        strength=strength,
+        chroma_strength=chroma_strength,
+        data_range=data_range,
+        volume=volume,
+        seed=seed,
+    )
+    runtime = Runtime(thread_count(threads))
+    stack, restore = _as_stack(image, channel_axis)
+    sources = [_source(stack[index]) for index in np.ndindex(stack.shape[: -4 if volume else -3])]
+    levels = infer_stack_levels(sources, settings.data_range)
+    results = []
+    for source in sources:
+        denoiser = Denoiser(source, settings, levels)
+        if denoiser.model is None:
+            warnings.warn(f"the image is {TOO_LITTLE}, and is unchanged; give sigma", stacklevel=2)
+        results.append(denoiser.denoise(runtime))
+    joined = results[0] if len(results) == 1 else np.concatenate(results, dtype=stack.dtype)
+    return np.ascontiguousarray(restore(joined))
+
+
+def estimate_sigma(image: ArrayLike, *, channel_axis: ChannelAxis = "auto") -> float:
+    """The noise's typical deviation, in the image's units; 0 if too small or flat to tell."""
+    source = _source(_as_stack(image, channel_axis)[0])
+    model = noise_of(source, infer_levels([source], None), NoiseSettings())
+    return model.sigma if model else 0.0
+
+
+def _pair(
+    reference: ArrayLike, test: ArrayLike, data_range: float | None, channel_axis: ChannelAxis
+) -> tuple[Array, Array, float]:
+    metrics.require_same_shape(np.shape(reference), np.shape(test))
+    sources = [_source(_as_stack(image, channel_axis)[0]) for image in (reference, test)]
+    if data_range is None:
+        data_range = infer_levels(sources[:1], None).range
+    first, second = (source.read(slice(None), slice(None)) for source in sources)
+    return first, second, POSITIVE.check("data_range", data_range)
+
+
+def psnr(reference: ArrayLike, test: ArrayLike, *, data_range: float | None = None) -> float:
+    """In dB; infinite for equal images. The range is inferred from `reference` unless given."""
+    first, second, peak = _pair(reference, test, data_range, "auto")
+    return metrics.psnr_of(metrics.mse(first, second), peak)
+
+
+def ssim(
+    reference: ArrayLike,
+    test: ArrayLike,
+    *,
+    data_range: float | None = None,
+    channel_axis: ChannelAxis = "auto",
+) -> float:
+    """Wang et al.'s structural similarity, averaged over channels and slices."""
+    return metrics.ssim(*_pair(reference, test, data_range, channel_axis))

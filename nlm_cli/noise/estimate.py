@@ -1,0 +1,126 @@
+"""From a sample of an image to a model of its noise."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from nlm_cli.colour import to_opponent
+from nlm_cli.kernels.runtime import Planes
+from nlm_cli.noise.blocks import Blocks, Mask, Values, flattest, measure
+from nlm_cli.noise.correlated import estimate_correlated, is_white
+from nlm_cli.noise.evidence import FEWEST_BLOCKS, Evidence
+from nlm_cli.noise.model import NoiseModel
+from nlm_cli.noise.white import FLAT_SHARE, SMALLEST, Curve, channel_variances, flat_variance
+
+SAME_VARIANCE = 1.25  # channels within this ratio share one sigma
+GOOD_FIT = 0.2  # a law's misfit, in log variance
+RAYLEIGH_VARIANCE = 2 - np.pi / 2
+
+
+def _from_variances(variances: Values, opponent: bool = False) -> NoiseModel:
+    sigma = float(variances.mean() ** 0.5)
+    if variances.max() <= SAME_VARIANCE * variances.min():
+        return NoiseModel.white(sigma)
+    return NoiseModel("gaussian", sigma, (tuple(np.sqrt(variances).tolist()),), opponent)
+
+
+def _gaussian(blocks: Blocks, opponent_blocks: Blocks | None) -> NoiseModel:
+    variances = channel_variances(blocks)
+    if opponent_blocks is not None:
+        # The channels are the more independent in the space with the smaller product.
+        in_opponent = channel_variances(opponent_blocks)
+        if in_opponent.prod() < 0.8 * variances.prod():
+            return _from_variances(in_opponent, opponent=True)
+    return _from_variances(variances)
+
+
+def _poisson(blocks: Blocks, curves: list[Curve], zero: float) -> NoiseModel:
+    gains, origins = [], []
+    for curve in curves:
+        slope, intercept = curve.line()
+        if not curve.depends_on_brightness() and curve.misfit(slope * curve.brightness + intercept) > 0.5 * curve.misfit(curve.variance.mean()):
+            # Too narrow a range to see the slope: take the noise to vanish at zero.
+            slope, intercept = float(curve.variance.sum() / np.maximum(curve.brightness - zero, SMALLEST).sum()), None
+        slope = max(slope, 1e-5 * float(curve.variance.mean()))
+        gains.append(slope)
+        origin = zero if intercept is None else -intercept / slope
+        origins.append(min(origin, float((curve.brightness - 0.5 * curve.variance / slope).min())))
+    variance = np.maximum(np.multiply(gains, blocks.mean.mean(axis=1) - origins), SMALLEST).mean()
+    return NoiseModel("poisson", float(variance**0.5), gain=tuple(gains), origin=tuple(origins))
+
+
+def _multiplicative(blocks: Blocks, curves: list[Curve], zero: float) -> NoiseModel:
+    gain = float(np.median([curve.proportion(zero) for curve in curves]))
+    sigma = gain * float(np.sqrt(np.mean((blocks.mean - zero) ** 2)))
+    return NoiseModel("multiplicative", sigma, gain=(gain,), origin=(zero,))
+
+
+def _rician(blocks: Blocks, zero: float) -> NoiseModel:
+    mean, low, high = (values.ravel() for values in (blocks.mean - zero, blocks.low, blocks.high))
+    variance = flat_variance(low, high)[0]
+    background = (mean**2 < 5 * variance) & (low < 2 * variance)
+    if background.sum() >= FEWEST_BLOCKS:
+        variance = float(np.median(high[background])) * 1.02 / RAYLEIGH_VARIANCE
+    return NoiseModel("rician", variance**0.5, origin=(zero,))
+
+
+def _by_brightness(blocks: Blocks, curves: list[Curve], zero: float) -> NoiseModel:
+    """The law that fits, or else the measured curve itself."""
+    product = _multiplicative(blocks, curves, zero)
+    product_misfit = max(c.misfit((product.gain[0] * (c.brightness - zero)) ** 2) for c in curves)
+    lines = [curve.line() for curve in curves]
+    line_misfit = max(c.misfit(np.polyval(line, c.brightness)) for c, line in zip(curves, lines, strict=True))
+    if product_misfit < min(line_misfit, GOOD_FIT):
+        return product
+    if line_misfit < GOOD_FIT and min(slope for slope, _ in lines) > 0:
+        return _poisson(blocks, curves, zero)
+    curve = Curve.of(blocks.mean.mean(axis=0), blocks.low.mean(axis=0), blocks.high.mean(axis=0))
+    # A brightness with no flat block says little, and is pulled to the quietest trusted one.
+    floor = curve.variance[curve.weight >= 0.15 * curve.weight.max()].min()
+    trust = np.minimum(curve.weight / (0.3 * curve.weight.max()), 1)
+    variance = np.minimum(curve.variance, floor * (curve.variance / floor) ** trust)
+    local = np.interp(blocks.mean.mean(axis=0), curve.brightness, variance)
+    bands = zip(blocks.low / local, blocks.high / local, strict=True)
+    white = _from_variances(np.array([flat_variance(*each)[0] for each in bands]) * local.mean())
+    order = np.argsort(curve.brightness)
+    factor = np.sqrt(variance / local.mean())[order]
+    brightness = tuple(curve.brightness[order].tolist())
+    return replace(white, kind="measured", brightness=brightness, factor=tuple(factor.tolist()))
+
+
+def _finest_floor(blocks: Blocks, opponent: bool) -> NoiseModel:
+    """The most white noise that could hide under a textured picture."""
+    floors = [np.median(top[flattest(low, FLAT_SHARE)]) for low, top in zip(blocks.low, blocks.top, strict=True)]
+    return _from_variances(np.array(floors, float), opponent)
+
+
+def estimate_noise(
+    planes: Planes, kind: str, *, rgb: bool, holes: Mask | None = None, zero: float = 0.0
+) -> NoiseModel | None:
+    """`kind` is a model's, or "auto". `zero` is the value that stands for no signal.
+
+    Returns None if the image is too small or too flat to tell.
+    """
+    evidence = Evidence(planes, holes)
+    usable = evidence.usable()
+    if usable.sum() < max(FEWEST_BLOCKS, 0.01 * len(usable)):
+        return None
+    blocks = measure(planes).where(usable)
+    if kind == "rician":
+        return _rician(blocks, zero)
+    decorrelated = to_opponent(planes) if rgb else planes
+    opponent_blocks = measure(decorrelated).where(usable) if rgb else None
+    if kind == "gaussian":
+        return _gaussian(blocks, opponent_blocks)
+    finest = opponent_blocks or blocks
+    if kind == "auto" and not is_white(finest):
+        return estimate_correlated(decorrelated, finest, evidence, rgb) or _finest_floor(finest, rgb)
+
+    curves = [Curve.of(*bands) for bands in zip(blocks.mean, blocks.low, blocks.high, strict=True)]
+    if kind == "poisson":
+        return _poisson(blocks, curves, zero)
+    if kind == "multiplicative":
+        return _multiplicative(blocks, curves, zero)
+    if 2 * sum(curve.depends_on_brightness() for curve in curves) >= len(curves):
+        return _by_brightness(blocks, curves, zero)
+    return _gaussian(blocks, opponent_blocks)

@@ -1,0 +1,135 @@
+"""A description of an image's noise, and its saved form."""
+
+import json
+import math
+from dataclasses import asdict, dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from nlm_cli.errors import UsageError
+from nlm_cli.parameters import NON_NEGATIVE, POSITIVE, Spec, unknown
+from nlm_cli.text import read_text
+
+FORMAT_VERSION = 1
+MAX_BYTES = 1024 * 1024
+MAX_SCALES = 5
+KINDS = ("gaussian", "poisson", "multiplicative", "rician", "measured")
+ANY_NUMBER = Spec("", low=-1e300)
+Numbers = tuple[float, ...]
+
+
+@dataclass(frozen=True)
+class NoiseModel:
+    """A tuple by channel may hold one value, which then serves every channel.
+
+    kind            deviation at the value v
+    gaussian        scales[0]
+    poisson         sqrt(gain * (v - origin))
+    multiplicative  gain * (v - origin)
+    rician          sigma, in both parts of a complex signal whose magnitude is v - origin
+    measured        scales[n] in the finest octave of the image halved n times, times the
+                    factor that the curve (brightness, factor) gives for the channels' mean
+    """
+
+    kind: str
+    sigma: float  # the typical deviation of a sample; 0 means no noise
+    scales: tuple[Numbers, ...] = ()
+    opponent: bool = False  # `scales` is by brightness, red-blue and green-magenta
+    gain: Numbers = ()
+    origin: Numbers = ()
+    brightness: Numbers = ()
+    factor: Numbers = ()
+    dtype: str | None = None  # of the file that it was measured on
+
+    @classmethod
+    def white(cls, sigma: float) -> "NoiseModel":
+        return cls("gaussian", sigma, ((sigma,),))
+
+    @property
+    def channels(self) -> int:
+        return max(1, len(self.gain), *map(len, self.scales))
+
+    def in_units(self, times: float, plus: float) -> "NoiseModel":
+        """The same noise, after every value v became v * times + plus."""
+        return replace(
+            self,
+            sigma=self.sigma * times,
+            scales=tuple(tuple(sigma * times for sigma in scale) for scale in self.scales),
+            gain=tuple(gain * (times if self.kind == "poisson" else 1) for gain in self.gain),
+            origin=tuple(value * times + plus for value in self.origin),
+            brightness=tuple(value * times + plus for value in self.brightness),
+        )
+
+    def summary(self) -> str:
+        def listed(numbers: Numbers) -> str:
+            return "/".join(f"{number:.3g}" for number in numbers)
+
+        traits = ["white"] if self.kind in ("gaussian", "measured") else [self.kind]
+        if len(self.scales) > 1:
+            traits = ["coarser than a pixel"]
+        if self.scales and self.channels > 1:
+            traits.append("unequal in the channels")
+        if self.factor:
+            traits.append("varying with brightness")
+        if self.gain:
+            traits.append(f"gain {listed(self.gain)}")
+        return f"sigma {self.sigma:.4g} ({', '.join(traits)})"
+
+    def as_document(self) -> dict[str, Any]:
+        return {"version": FORMAT_VERSION} | asdict(self)
+
+
+def _numbers(name: str, values: object, spec: Spec) -> Numbers:
+    if not isinstance(values, list):
+        raise UsageError(f"{name} must be a list")
+    return tuple(spec.check(name, value) for value in values)
+
+
+def _from_document(document: object) -> NoiseModel:
+    if isinstance(document, dict) and isinstance(document.get("model"), dict):
+        document = document["model"]  # a line of `nlm estimate --json`
+    if not isinstance(document, dict) or "version" not in document:
+        raise UsageError("not a noise model; make one with 'nlm estimate --save'")
+    if document["version"] != FORMAT_VERSION:
+        raise UsageError(f"this nlm reads version {FORMAT_VERSION}; upgrade nlm")
+    entries = {"kind": None, "sigma": None, "opponent": False, "dtype": None}
+    lists = {"gain": POSITIVE, "origin": ANY_NUMBER, "brightness": ANY_NUMBER, "factor": POSITIVE}
+    for key in document.keys() - {"version", "scales", *entries, *lists}:
+        raise unknown("key", key, ["scales", *entries, *lists])
+    entries |= document
+    scales = document.get("scales", [])
+    if not isinstance(scales, list):
+        raise UsageError("scales must be a list of lists")
+    model = NoiseModel(
+        Spec("", str, choices=KINDS).check("kind", entries["kind"]),
+        NON_NEGATIVE.check("sigma", entries["sigma"]),
+        tuple(_numbers("scales", scale, NON_NEGATIVE) for scale in scales),
+        bool(entries["opponent"]),
+        dtype=entries["dtype"],
+        **{key: _numbers(key, document.get(key, []), spec) for key, spec in lists.items()},
+    )
+    by_channel = {
+        "poisson": [model.gain, model.origin],
+        "multiplicative": [model.gain, model.origin],
+        "rician": [model.origin],
+    }.get(model.kind, list(model.scales) or [()])
+    if (
+        any(len(values) != model.channels for values in by_channel)
+        or len(model.scales) > MAX_SCALES
+        or len(model.brightness) != len(model.factor)
+        or list(model.brightness) != sorted(model.brightness)
+        or (model.opponent and model.channels != 3)
+        or not math.isfinite(sum(map(sum, by_channel)))
+    ):
+        raise UsageError(f"its lists do not fit a {model.kind} model; estimate it again")
+    return model
+
+
+def load_model(path: Path) -> NoiseModel:
+    text = read_text(path, MAX_BYTES)
+    try:
+        return _from_document(json.loads(text))
+    except UsageError as error:
+        raise UsageError(f"{path}: {error}") from None
+    except (ValueError, RecursionError) as error:
+        raise UsageError(f"{path}: not one JSON object ({error})") from None

@@ -1,0 +1,89 @@
+"""Removes modelled noise with any method, by recasting it as the white noise that methods know."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from nlm_cli.colour import to_opponent, to_rgb
+from nlm_cli.kernels.runtime import Planes, Runtime
+from nlm_cli.methods._interface import Noisy
+from nlm_cli.noise.blocks import Values
+from nlm_cli.noise.model import NoiseModel
+from nlm_cli.pyramid import double, enlarged, halve
+from nlm_cli.noise.stabilise import stabiliser_for
+
+NEGLIGIBLE = 1e-3  # a channel with less of the noisiest one's sigma is left alone
+# Methods assume that neighbouring candidates have independent noise, and so remove too little.
+CORRELATION_MARGIN = 1.15
+
+
+@dataclass(frozen=True)
+class Remover:
+    """`model` is in the planes' units. `denoise_white` runs a method."""
+
+    model: NoiseModel
+    denoise_white: Callable[[Noisy, Runtime], Planes]
+    strength: float = 1.0
+
+    def remove(self, planes: Planes, rgb: bool, variance: Planes | None, runtime: Runtime) -> Planes:
+        if self.strength == 0:
+            return planes
+        stabiliser = stabiliser_for(self.model)
+        if stabiliser is not None:
+            ends = stabiliser.forward(np.array([0, 255], np.float32).reshape(1, 1, 1, 2))
+            # Stretched to 0-255 again, so that the sigma selects a fitting row.
+            sigma = 255 / float(np.clip(np.ptp(ends, axis=-1).mean(), 1, 1e6))
+            white = replace(self, model=NoiseModel.white(sigma))
+            result = white.remove(stabiliser.forward(planes) * sigma, rgb, None, runtime)
+            return stabiliser.inverse(result / sigma)
+
+        sigmas = np.array(self.model.scales) * self.strength
+        if len(sigmas) > 1:
+            # A method sees the octave below too: meet halfway with that one's level.
+            growth = 2 * sigmas[1:] / np.maximum(sigmas[:-1], 1e-30)
+            sigmas[:-1] *= np.sqrt(np.maximum(growth, 1))
+            sigmas *= CORRELATION_MARGIN
+        if self.model.factor:
+            variance = self._variance_by_brightness(planes)
+        if self.model.opponent:
+            return to_rgb(self._coarse_to_fine(to_opponent(planes), sigmas, False, variance, runtime))
+        return self._coarse_to_fine(planes, sigmas, rgb, variance, runtime)
+
+    def _variance_by_brightness(self, planes: Planes) -> Planes:
+        brightness = halve(halve(planes.mean(axis=0, keepdims=True)))
+        coarse = np.interp(brightness, self.model.brightness, np.square(self.model.factor))
+        return enlarged(coarse.astype(np.float32), 4, planes.shape)
+
+    def _coarse_to_fine(
+        self, planes: Planes, sigmas: Values, rgb: bool, variance: Planes | None, runtime: Runtime
+    ) -> Planes:
+        """Each scale starts from the cleaned scale below, so only its own octave is still noisy."""
+        if len(sigmas) > 1 and min(planes.shape[2:]) >= 16:
+            below, runtime = runtime.split([1, 3])
+            coarse, coarse_variance = halve(planes), None if variance is None else halve(variance)
+            cleaned = self._coarse_to_fine(coarse, sigmas[1:], rgb, coarse_variance, below)
+            planes = planes + double(cleaned - coarse, planes.shape)
+        return self._by_channel(planes, sigmas[0], rgb, variance, runtime)
+
+    def _by_channel(
+        self, planes: Planes, sigmas: Values, rgb: bool, variance: Planes | None, runtime: Runtime
+    ) -> Planes:
+        """Scales the channels to one sigma."""
+        noisy = sigmas > NEGLIGIBLE * sigmas.max()
+        if not noisy.any():
+            return planes
+        opponent = rgb or self.model.opponent
+        if not noisy.all():
+            result = planes.copy()
+            rest = replace(self, model=replace(self.model, opponent=False))
+            result[noisy] = rest._by_channel(planes[noisy], sigmas[noisy], False, variance, runtime)
+            return result
+        sigma = float(sigmas[0] if self.model.opponent else sigmas.mean())
+        gains = (sigma / sigmas).astype(np.float32).reshape(-1, 1, 1, 1)
+        if len(sigmas) > 1:
+            planes = planes * gains
+        planes = to_opponent(planes) if rgb else planes
+        result = self.denoise_white(Noisy(planes, sigma, variance, opponent), runtime)
+        result = to_rgb(result) if rgb else result
+        return result / gains if len(sigmas) > 1 else result

@@ -1,0 +1,80 @@
+"""Measuring noise whose pixels are independent: its level, and its law over brightness."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from nlm_cli.noise.blocks import Blocks, Values, flattest
+
+FLAT_SHARE = 0.04  # at least this share of the blocks is measured, however textured
+BINS = 8
+BLOCKS_IN_BIN = 60
+# Texture alone makes one brightness look up to about this much noisier than another, in variance.
+DEPENDENT = 1.8
+SMALLEST = 1e-12
+
+
+def flat_variance(low: Values, high: Values) -> tuple[float, float]:
+    """The noise variance in the blocks that hold nothing else, and how far to trust it (0 to 1)."""
+    fewest = flattest(low, FLAT_SHARE)
+    variance = float(np.median(high[fewest])) * 1.02  # a hot pixel must not count
+    for _ in range(2):
+        flat = (low < variance) & (high < 4 * variance)
+        if flat.sum() > len(fewest):
+            variance = float(high[flat].mean())
+    structure = float(low[fewest].mean()) / max(variance, SMALLEST)
+    return variance, 1 / max(structure / 0.8, 1) ** 2
+
+
+def channel_variances(blocks: Blocks) -> Values:
+    return np.array([flat_variance(*bands)[0] for bands in zip(blocks.low, blocks.high, strict=True)])
+
+
+def brightness_bins(mean: Values, most: int = BINS) -> list[np.typing.NDArray[np.intp]]:
+    """Block numbers, from dark to bright. Bins are half even in count and half even in width,
+    so that a few bright objects on a dark ground get bins of their own."""
+    order = np.argsort(mean, kind="stable")
+    count = max(1, min(most, len(mean) // BLOCKS_IN_BIN))
+    ordered = np.minimum(mean[order], mean[order[-min(BLOCKS_IN_BIN, len(mean))]])
+    position = np.linspace(0, 1, len(mean)) + (ordered - ordered[0]) / (np.ptp(ordered) + SMALLEST)
+    bins = np.split(order, np.searchsorted(position, np.linspace(0, 2, count + 1)[1:-1]))
+    return [members for members in bins if len(members) >= BLOCKS_IN_BIN // 3] or [order]
+
+
+@dataclass(frozen=True)
+class Curve:
+    """One channel's noise variance at several brightnesses."""
+
+    brightness: Values
+    variance: Values
+    weight: Values
+
+    @classmethod
+    def of(cls, mean: Values, low: Values, high: Values) -> "Curve":
+        points = []
+        for members in brightness_bins(mean):
+            variance, trust = flat_variance(low[members], high[members])
+            chosen = members[low[members] <= max(variance, np.quantile(low[members], FLAT_SHARE))]
+            points.append((mean[chosen].mean(), max(variance, SMALLEST), trust * len(chosen) ** 0.5))
+        return cls(*np.array(points).T)
+
+    def misfit(self, expected: Values | float) -> float:
+        """The weighted root mean square of the log ratios."""
+        ratios = np.log(self.variance / np.maximum(expected, SMALLEST))
+        return float(np.sqrt(np.average(ratios**2, weights=self.weight)))
+
+    def line(self) -> tuple[float, float]:
+        """The slope and intercept of variance over brightness, fitted in relative error."""
+        if len(self.brightness) < 2 or np.ptp(self.brightness) == 0:
+            return 0.0, float(self.variance.mean())
+        slope, intercept = np.polyfit(self.brightness, self.variance, 1, w=self.weight**0.5 / self.variance)
+        return float(slope), float(intercept)
+
+    def proportion(self, origin: float) -> float:
+        """The best gain for deviation = gain * (brightness - origin)."""
+        ratios = self.variance / np.maximum((self.brightness - origin) ** 2, SMALLEST)
+        return float(np.exp(np.average(np.log(ratios), weights=self.weight) / 2))
+
+    def depends_on_brightness(self) -> bool:
+        trusted = self.variance[self.weight >= 0.15 * self.weight.max()]
+        return bool(trusted.max() > DEPENDENT * trusted.min())

@@ -1,0 +1,131 @@
+"""The data range: which values stand for black and white, and conversions through them."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from nlm_cli.kernels.runtime import Planes
+from nlm_cli.pipeline.source import Array, Source, spread
+
+USUAL_PEAKS = (255, 1023, 4095, 16383, 65535)
+OVERSHOOT = 1.5  # noise carries floats past their nominal white
+LARGE_OFFSET = 16  # black lies this many spans above zero
+NO_DATA = 1e30  # floats beyond this are placeholders
+
+
+@dataclass(frozen=True)
+class Levels:
+    black: float
+    range: float
+
+    @property
+    def gain(self) -> float:
+        return 255 / self.range
+
+    def to_planes(self, samples: Array) -> Planes:
+        """(z, y, x, channel) samples as float32 planes on the 0-255 scale."""
+        planar = np.moveaxis(samples, -1, 0)
+        if self.black == 0 and self.range == 255 and samples.dtype.itemsize <= 4:
+            return np.ascontiguousarray(planar, np.float32)
+        planes = np.empty(planar.shape, np.float32)
+        with np.errstate(over="ignore", invalid="ignore"):
+            for plane, channel in zip(planes, planar, strict=True):
+                np.multiply(np.subtract(channel, self.black, dtype=float), self.gain, out=plane)
+        return planes
+
+
+def cast(values: Array, dtype: np.dtype[Any], peak: int | None = None) -> Array:
+    """Rounded and clipped into an integer type. Floats are not clipped, only kept finite."""
+    if dtype.kind == "f":
+        if dtype.itemsize < 4:
+            limit = np.finfo(dtype).max
+            values = np.where(np.isfinite(values), np.clip(values, -limit, limit), values)
+        return values.astype(dtype, copy=False)
+    low, high = float(np.iinfo(dtype).min), float(peak or np.iinfo(dtype).max)
+    if dtype.itemsize > 2:
+        values = values.astype(float, copy=False)
+        high = np.nextafter(high, 0) if dtype.itemsize == 8 else high  # 2^63 itself would wrap
+    rounded = np.rint(values)
+    np.fmin(np.fmax(rounded, low, out=rounded), high, out=rounded)  # these turn NaN into `low`
+    return rounded.astype(dtype)
+
+
+def full_scale(dtype: np.dtype[Any], peak: int | None = None) -> float:
+    """The value of opaque alpha, or of white in a picture that uses its whole type."""
+    return float(peak or (np.iinfo(dtype).max if dtype.kind in "ui" else 1))
+
+
+def cast_colours(values: Array, source: Source, levels: Levels, dtype: np.dtype[Any]) -> Array:
+    """Floats keep the source's units. Another integer type gets the data range as its own."""
+    if dtype.name == source.dtype.name or dtype.kind == "f":
+        return cast(values, dtype, source.peak)
+    return cast(np.subtract(values, levels.black, dtype=float) * (full_scale(dtype) / levels.range), dtype)
+
+
+def convert(samples: Array, source: Source, levels: Levels, dtype: np.dtype[Any]) -> Array:
+    """A copy of untouched samples in the given type."""
+    if dtype.name == source.dtype.name:
+        return samples.astype(dtype)
+    result = cast_colours(samples, source, levels, dtype)
+    if source.alpha is not None:
+        opacity = samples[..., source.alpha] / full_scale(source.dtype, source.peak)
+        result[..., source.alpha] = cast(opacity * full_scale(dtype), dtype)
+    return result
+
+
+def _float_extremes(samples: Array) -> tuple[float, float]:
+    """Of 4x4 means, and trimmed, so that neither noise nor a hot pixel sets the range."""
+    values = samples
+    with np.errstate(over="ignore", invalid="ignore"):
+        for axis in (1, 2):
+            if values.shape[axis] >= 16:
+                lines = np.moveaxis(values, axis, 0)[: values.shape[axis] // 4 * 4]
+                total = np.add(lines[::4], lines[1::4], dtype=float) + lines[2::4] + lines[3::4]
+                values = np.moveaxis(total / 4, 0, axis)
+    ordered = np.sort(values[np.abs(values, dtype=float) < NO_DATA])
+    if not ordered.size:
+        return 0.0, 0.0
+    trimmed = min(len(ordered) // 500 + samples.shape[-1], len(ordered) // 4)
+    return float(ordered[trimmed]), float(ordered[-1 - trimmed])
+
+
+def _extremes(source: Source) -> Iterable[tuple[float, float]]:
+    if source.dtype.kind == "f":
+        yield _float_extremes(source.sample()[..., source.colours])
+        return
+    for z in source.sampled_slices(16):
+        for band in source.bands(z):
+            yield float(band[..., source.colours].min()), float(band[..., source.colours].max())
+
+
+def infer_levels(sources: list[Source], data_range: float | None) -> Levels:
+    """One data range for frames of the same type."""
+    dtype, peak = sources[0].dtype, sources[0].peak
+    if dtype.kind == "b":
+        return Levels(0.0, 1.0)
+    if dtype.itemsize == 1 or peak:
+        return Levels(-128.0 if dtype.kind == "i" else 0.0, data_range or float(peak or 255))
+    lows, highs = zip(*(pair for source in sources for pair in _extremes(source)), strict=True)
+    low, high = min(lows), max(highs)
+    span = high - low
+    far_from_zero = abs(low) > LARGE_OFFSET * span and abs(low) > OVERSHOOT * 255
+    if data_range is not None:
+        return Levels(low if abs(low) > 4 * data_range else 0.0, data_range)
+    if span > 0 and not far_from_zero:
+        # Dim floats are taken for 0-1 or 0-255 data, unless they use under a fiftieth of it.
+        slack, peaks = (OVERSHOOT, (1, *USUAL_PEAKS)) if dtype.kind == "f" else (1, USUAL_PEAKS)
+        for usual in peaks:
+            if high <= slack * usual:
+                if low >= -0.5 * usual and (dtype.kind != "f" or high > usual / 50):
+                    return Levels(0.0, float(usual))
+                break
+    if span <= 1e-300:
+        return Levels(low if far_from_zero else 0.0, 1.0 if abs(high) <= 1 else 255.0)
+    return Levels(low, span)
+
+
+def infer_stack_levels(frames: Sequence[Source], data_range: float | None) -> Levels:
+    """From a few frames all along the stack, so that a streamed one is not read twice."""
+    return infer_levels([frames[n] for n in spread(len(frames), 1, 15)], data_range)

@@ -1,0 +1,72 @@
+"""An image or volume that can be read in parts, and samples of it."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from nlm_cli.errors import NlmError
+
+Array = NDArray[Any]
+ALL = slice(None)
+SAMPLE_PIXELS = 1_400_000
+CROP_SIDE = 192
+BAND_SAMPLES = 2**25  # read at once from a wide image
+
+
+@dataclass(frozen=True)
+class Source:
+    """`read(slices, rows)` returns samples with the axes (z, y, x, channel)."""
+
+    shape: tuple[int, int, int, int]
+    dtype: np.dtype[Any]
+    read: Callable[[slice, slice], Array]
+    rgb: bool = False
+    alpha: int | None = None  # the channel that holds transparency
+    premultiplied: bool = False
+    peak: int | None = None  # the largest value, where it is below the type's
+
+    @classmethod
+    def of(cls, array: Array, **traits: Any) -> "Source":
+        if array.dtype.kind not in "uifb":
+            raise NlmError(f"cannot denoise samples of type {array.dtype}; use integers or floats")
+        depth, height, width, channels = array.shape
+        shape = (depth, height, width, channels)
+        return cls(shape, array.dtype, lambda slices, rows: array[slices, rows], **traits)
+
+    @property
+    def colours(self) -> slice | list[int]:
+        """Selects the channels that are denoised."""
+        count = self.shape[3]
+        if self.alpha is None or self.alpha == count - 1:
+            return slice(count - (self.alpha is not None))
+        return [channel for channel in range(count) if channel != self.alpha]
+
+    def sampled_slices(self, most: int) -> list[slice]:
+        return [slice(z, z + 1) for z in spread(self.shape[0], 1, most)]
+
+    def bands(self, slices: slice) -> Iterator[Array]:
+        rows = max(1, BAND_SAMPLES // (self.shape[2] * self.shape[3]))
+        return (self.read(slices, slice(y, y + rows)) for y in range(0, self.shape[1], rows))
+
+    def sample(self) -> Array:
+        """The whole of a small image; of a large one, crops from all over it, stacked along z."""
+        _, height, width, _ = self.shape
+        if height * width <= SAMPLE_PIXELS:
+            slices = self.sampled_slices(min(SAMPLE_PIXELS // (height * width), 16))
+            return np.concatenate([self.read(z, ALL) for z in slices])
+        tall, wide = min(height, CROP_SIDE), min(width, CROP_SIDE)
+        crops = SAMPLE_PIXELS // (tall * wide)
+        tops = spread(height, tall, max(1, min(crops, round((crops * height / width) ** 0.5))))
+        lefts = spread(width, wide, crops // len(tops))
+        slices = self.sampled_slices(len(tops))
+        bands = (self.read(slices[n % len(slices)], slice(y, y + tall)) for n, y in enumerate(tops))
+        return np.concatenate([band[:, :, x : x + wide].copy() for band in bands for x in lefts])
+
+
+def spread(length: int, size: int, most: int) -> list[int]:
+    """Where up to `most` pieces of `size` start, evenly spread and not overlapping."""
+    count = max(1, min(most, length // size))
+    return [int((n + 0.5) * length / count - size / 2) for n in range(count)]
