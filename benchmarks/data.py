@@ -36,6 +36,8 @@ def phantom_volume(side: int, seed: int = 0) -> np.ndarray:
     grid = np.moveaxis(np.indices((side,) * 3), 0, -1) / side
     volume = np.full((side,) * 3, 60.0)
     for _ in range(14):
-        distance = np.linalg.norm((grid - rng.uniform(0.15, 0.85, 3)) / rng.uniform(0.08, 0.35, 3), axis=-1)
+        distance = np.linalg.norm(
+            (grid - rng.uniform(0.15, 0.85, 3)) / rng.uniform(0.08, 0.35, 3), axis=-1
+        )
         volume += rng.uniform(-25, 70) * (1 + np.tanh(12 * (1 - distance))) / 2
     return np.clip(volume, 0, 255).astype(np.float32)

@@ -10,18 +10,18 @@ import functools
 import itertools
 from concurrent.futures import ProcessPoolExecutor, as_completed
 
-import data
 import numpy as np
 import skimage.data
 import yaml
 from scipy.optimize import minimize
-from tuning_plans import PLANS, ROWS, Plan
 
+import data
 from nlm_cli import methods
 from nlm_cli.colour import to_opponent, to_rgb
 from nlm_cli.kernels.runtime import Runtime
 from nlm_cli.methods._interface import Noisy
 from nlm_cli.parameters import specs_of
+from tuning_plans import PLANS, ROWS, Plan
 
 CROP = 180  # the size of the grey tuning crops
 HEADER = "# The tables are written by benchmarks/tune.py.\n"
@@ -68,7 +68,10 @@ def tune_row(name: str, kind: str, plan: Plan, sigma: float) -> tuple[dict, floa
         return values, best
 
     def moved(steps: np.ndarray) -> dict:
-        scaled = (start * np.exp(0.25 * step) for start, step in zip(plan.start.values(), steps, strict=True))
+        scaled = (
+            start * np.exp(0.25 * step)
+            for start, step in zip(plan.start.values(), steps, strict=True)
+        )
         return values | {
             key: float(f"{np.clip(value, specs[key].low, specs[key].high):.3g}")
             for key, value in zip(plan.start, scaled, strict=True)
@@ -93,7 +96,9 @@ def store_row(profile: str, name: str, kind: str, limit: float | None, values: d
     row = ({"sigma_max": limit} if limit else {}) | {k: values[k] for k in order if k in values}
     rows[:] = [old for old in rows if old.get("sigma_max") != limit] + [row]
     rows.sort(key=lambda row: row.get("sigma_max", np.inf))
-    path.write_text(HEADER + yaml.dump(document, sort_keys=False, default_flow_style=None, width=88))
+    path.write_text(
+        HEADER + yaml.dump(document, sort_keys=False, default_flow_style=None, width=88)
+    )
 
 
 def main() -> None:

@@ -5,14 +5,37 @@ method: ridge
 methods:
   ridge:
     colour:
-    - {sigma_max: 35, patch: 6, group: 32, window: 31, stride: 6, penalty: 0.765, match_offset: -0.266,
-      pilot_patch: 3, pilot_decay: 0.28, pilot_decay2: 0.868, refinements: 1, refine_patch: 6,
-      refine_group: 32, refine_stride: 5, refine_penalty: 0.307, feedback: 0.352, pixel_share: 0,
-      chroma_penalty: 1.76}
+    - {sigma_max: 9, patch: 6, group: 32, window: 31, stride: 6, penalty: 0.617, match_offset: -0.319,
+      pilot_patch: 3, pilot_decay: 0.329, pilot_decay2: 1.14, refinements: 1, refine_patch: 5,
+      refine_group: 32, refine_penalty: 1.32, feedback: 0.31, chroma_penalty: 1.7}
+    - {sigma_max: 20, patch: 6, group: 32, window: 31, stride: 6, penalty: 0.533, match_offset: -0.43,
+      pilot_patch: 3, pilot_decay: 0.357, pilot_decay2: 1.14, refinements: 1, refine_patch: 6,
+      refine_group: 32, refine_penalty: 1.61, feedback: 0.363, chroma_penalty: 1.67}
+    - {sigma_max: 35, patch: 7, group: 32, window: 31, stride: 6, penalty: 0.551, match_offset: -0.355,
+      pilot_patch: 3, pilot_decay: 0.3, pilot_decay2: 1.07, refinements: 1, refine_patch: 6,
+      refine_group: 32, refine_penalty: 1.28, feedback: 0.403, chroma_penalty: 1.91}
+    - {sigma_max: 65, patch: 8, group: 32, window: 31, stride: 6, penalty: 0.542, match_offset: -0.358,
+      pilot_patch: 3, pilot_decay: 0.129, pilot_decay2: 0.946, refinements: 1, refine_patch: 6,
+      refine_group: 32, refine_penalty: 1.67, feedback: 0.326, chroma_penalty: 2.43}
+    - {patch: 8, group: 32, window: 31, stride: 6, penalty: 0.333, match_offset: -0.336, pilot_patch: 5,
+      pilot_decay: 0.204, pilot_decay2: 0.633, refinements: 1, refine_patch: 6, refine_group: 32,
+      refine_penalty: 4.74, feedback: 0.174, chroma_penalty: 4.03}
     grey:
-    - {sigma_max: 35, patch: 8, group: 32, window: 31, stride: 6, penalty: 0.447, match_offset: -0.327,
-      pilot_patch: 5, pilot_decay: 0.345, pilot_decay2: 1.18, refinements: 1, refine_patch: 8,
-      refine_group: 32, refine_stride: 5, refine_penalty: 0.262, feedback: 0.197, pixel_share: 0}
+    - {sigma_max: 9, patch: 6, group: 32, window: 31, stride: 6, penalty: 1.02, match_offset: -0.357,
+      pilot_patch: 5, pilot_decay: 0.411, pilot_decay2: 1.04, refinements: 1, refine_patch: 8,
+      refine_group: 32, refine_penalty: 1.34, feedback: 0.3}
+    - {sigma_max: 20, patch: 8, group: 32, window: 31, stride: 6, penalty: 0.519, match_offset: -0.283,
+      pilot_patch: 7, pilot_decay: 0.393, pilot_decay2: 1.06, refinements: 1, refine_patch: 6,
+      refine_group: 32, refine_penalty: 1.56, feedback: 0.344}
+    - {sigma_max: 35, patch: 8, group: 32, window: 31, stride: 6, penalty: 0.649, match_offset: -0.26,
+      pilot_patch: 7, pilot_decay: 0.389, pilot_decay2: 1.04, refinements: 1, refine_patch: 7,
+      refine_group: 32, refine_penalty: 1.47, feedback: 0.276}
+    - {sigma_max: 65, patch: 10, group: 32, window: 31, stride: 6, penalty: 0.638, match_offset: -0.286,
+      pilot_patch: 9, pilot_decay: 0.355, pilot_decay2: 0.796, refinements: 1, refine_patch: 8,
+      refine_group: 32, refine_penalty: 2.3, feedback: 0.198}
+    - {patch: 10, group: 32, window: 31, stride: 6, penalty: 0.879, match_offset: -0.263,
+      pilot_patch: 9, pilot_decay: 0.297, pilot_decay2: 0.55, refinements: 1, refine_patch: 8,
+      refine_group: 32, refine_penalty: 4.06, feedback: 0.152}
   gnlm:
     grey:
     - {sigma_max: 9, patch: 5, window: 21, decay: 0.55, patch2: 3, window2: 11, decay2: 1.17}
@@ -51,4 +74,31 @@ methods:
     - {sigma_max: 65, patch: 5, window: 15, decay: 0.409, center: max, bias: 2.19}
     - {patch: 5, window: 11, decay: 0.373, center: max, bias: 2.21}
     volume:
+    - {sigma_max: 9, patch: 3, window: 7, decay: 0.76, center: max, bias: 2.66}
     - {sigma_max: 20, patch: 5, window: 7, decay: 0.429, center: max, bias: 2.19}
+    - {sigma_max: 35, patch: 5, window: 7, decay: 0.353, center: max, bias: 2.11}
+    - {sigma_max: 65, patch: 5, window: 7, decay: 0.351, center: max, bias: 2.11}
+    - {patch: 5, window: 7, decay: 0.499, center: max, bias: 2.1}
+  inlm:
+    grey:
+    - {sigma_max: 9, patch: 3, window: 21, decay: 0.825, center: max, bias: 2.71, mean_ratio: 1.0,
+      mean_slack: 1.79, variance_ratio: 0.337, threshold: 6.85, gradient_angle: 90}
+    - {sigma_max: 20, patch: 5, window: 15, decay: 0.717, center: max, bias: 2.38, mean_ratio: 0.949,
+      mean_slack: 2.0, variance_ratio: 0.61, threshold: 6.0, gradient_angle: 90}
+    - {sigma_max: 35, patch: 5, window: 15, decay: 0.867, center: max, bias: 2.14, mean_ratio: 0.924,
+      mean_slack: 1.84, variance_ratio: 0.628, threshold: 4.1, gradient_angle: 90}
+    - {sigma_max: 65, patch: 5, window: 15, decay: 0.837, center: one, bias: 2.23, mean_ratio: 0.943,
+      mean_slack: 1.29, variance_ratio: 0.549, threshold: 5.44, gradient_angle: 90}
+    - {patch: 7, window: 21, decay: 0.765, center: max, bias: 2.31, mean_ratio: 1.0, mean_slack: 1.37,
+      variance_ratio: 0.803, threshold: 3.82, gradient_angle: 90}
+    colour:
+    - {sigma_max: 9, patch: 3, window: 21, decay: 0.772, center: max, bias: 1.89, mean_ratio: 0.704,
+      mean_slack: 1.32, variance_ratio: 0.552, threshold: 7.23, gradient_angle: 180}
+    - {sigma_max: 20, patch: 3, window: 21, decay: 0.838, center: max, bias: 2.31, mean_ratio: 1.0,
+      mean_slack: 2.2, variance_ratio: 0.51, threshold: 6.75, gradient_angle: 90}
+    - {sigma_max: 35, patch: 3, window: 15, decay: 0.801, center: max, bias: 2.4, mean_ratio: 1.0,
+      mean_slack: 1.84, variance_ratio: 0.494, threshold: 6.28, gradient_angle: 90}
+    - {sigma_max: 65, patch: 3, window: 15, decay: 0.847, center: max, bias: 2.41, mean_ratio: 1.0,
+      mean_slack: 1.4, variance_ratio: 0.524, threshold: 3.67, gradient_angle: 90}
+    - {patch: 5, window: 21, decay: 0.503, center: max, bias: 2.26, mean_ratio: 0.951, mean_slack: 1.26,
+      variance_ratio: 0.442, threshold: 6.24, gradient_angle: 90}

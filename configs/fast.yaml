@@ -1,3 +1,4 @@
+# The tables are written by benchmarks/tune.py.
 version: 1
 description: The least time that still clearly beats other NL-means tools
 extends: balanced
@@ -5,3 +6,75 @@ method: gnlm
 methods:
   ordering:
     all: {paths: 5, window: 11, window2: 15}
+  gnlm:
+    grey:
+    - {sigma_max: 9, patch: 7, window: 7, decay: 0.644, patch2: 3, window2: 7, decay2: 1.19}
+    - {sigma_max: 20, patch: 9, window: 7, decay: 0.574, patch2: 3, window2: 5, decay2: 1.15}
+    - {sigma_max: 35, patch: 9, window: 7, decay: 0.527, patch2: 3, window2: 7, decay2: 1.01}
+    - {sigma_max: 65, patch: 9, window: 7, decay: 0.443, patch2: 3, window2: 7, decay2: 1.02}
+    - {patch: 9, window: 7, decay: 0.409, patch2: 3, window2: 7, decay2: 1.48}
+    colour:
+    - {sigma_max: 9, patch: 3, window: 7, decay: 0.455, patch2: 3, window2: 7, decay2: 0.992,
+      chroma_weight: 1.0, chroma_decay: 2.29}
+    - {sigma_max: 20, patch: 3, window: 7, decay: 0.47, patch2: 3, window2: 7, decay2: 1.08,
+      chroma_weight: 0.627, chroma_decay: 2.19}
+    - {sigma_max: 35, patch: 3, window: 7, decay: 0.49, patch2: 3, window2: 7, decay2: 1.15,
+      chroma_weight: 0.464, chroma_decay: 2.27}
+    - {sigma_max: 65, patch: 3, window: 7, decay: 0.509, patch2: 3, window2: 7, decay2: 1.31,
+      chroma_weight: 0.315, chroma_decay: 2.8}
+    - {patch: 3, window: 7, decay: 0.559, patch2: 3, window2: 7, decay2: 1.43, chroma_weight: 0.29,
+      chroma_decay: 5.0}
+    volume:
+    - {sigma_max: 9, patch: 3, window: 5, decay: 0.601, patch2: 3, window2: 3, decay2: 2.58}
+    - {sigma_max: 20, patch: 3, window: 5, decay: 0.426, patch2: 3, window2: 3, decay2: 2.6}
+    - {sigma_max: 35, patch: 3, window: 5, decay: 0.431, patch2: 3, window2: 3, decay2: 2.36}
+    - {sigma_max: 65, patch: 3, window: 5, decay: 0.555, patch2: 3, window2: 3, decay2: 2.09}
+    - {patch: 3, window: 5, decay: 1.31, patch2: 3, window2: 3, decay2: 1.04}
+  nlm:
+    grey:
+    - {sigma_max: 9, patch: 3, window: 9, decay: 1.04, center: one, bias: 2.22}
+    - {sigma_max: 20, patch: 5, window: 9, decay: 0.453, center: max, bias: 2.58}
+    - {sigma_max: 35, patch: 7, window: 9, decay: 0.484, center: max, bias: 2.32}
+    - {sigma_max: 65, patch: 11, window: 9, decay: 0.411, center: max, bias: 2.25}
+    - {patch: 11, window: 9, decay: 0.538, center: max, bias: 2.02}
+    colour:
+    - {sigma_max: 9, patch: 3, window: 9, decay: 0.243, center: max, bias: 3.03}
+    - {sigma_max: 20, patch: 3, window: 9, decay: 0.564, center: max, bias: 2.48}
+    - {sigma_max: 35, patch: 3, window: 9, decay: 0.524, center: max, bias: 2.43}
+    - {sigma_max: 65, patch: 5, window: 9, decay: 0.443, center: max, bias: 2.23}
+    - {patch: 5, window: 9, decay: 0.506, center: max, bias: 2.11}
+    volume:
+    - {sigma_max: 9, patch: 3, window: 5, decay: 1.01, center: max, bias: 2.73}
+    - {sigma_max: 20, patch: 3, window: 5, decay: 0.406, center: max, bias: 2.72}
+    - {sigma_max: 35, patch: 3, window: 5, decay: 0.383, center: max, bias: 2.7}
+    - {sigma_max: 65, patch: 3, window: 5, decay: 0.699, center: max, bias: 2.67}
+    - {patch: 3, window: 5, decay: 0.471, center: max, bias: 3.68}
+  inlm:
+    grey:
+    - {sigma_max: 9, patch: 5, window: 9, decay: 0.574, center: max, bias: 2.73, mean_ratio: 0.92,
+      mean_slack: 2.16, variance_ratio: 0.734, threshold: 7.94, gradient_angle: 180}
+    - {sigma_max: 20, patch: 5, window: 9, decay: 0.797, center: max, bias: 2.05, mean_ratio: 1.0,
+      mean_slack: 2.13, variance_ratio: 0.63, threshold: 6.25, gradient_angle: 180}
+    - {sigma_max: 35, patch: 5, window: 9, decay: 0.839, center: max, bias: 2.14, mean_ratio: 0.936,
+      mean_slack: 1.92, variance_ratio: 0.66, threshold: 4.93, gradient_angle: 180}
+    - {sigma_max: 65, patch: 5, window: 9, decay: 0.884, center: max, bias: 2.23, mean_ratio: 0.952,
+      mean_slack: 1.54, variance_ratio: 0.555, threshold: 4.27, gradient_angle: 180}
+    - {patch: 9, window: 9, decay: 0.817, center: one, bias: 2.16, mean_ratio: 0.918, mean_slack: 0.925,
+      variance_ratio: 0.287, threshold: 26.9, gradient_angle: 180}
+    colour:
+    - {sigma_max: 9, patch: 3, window: 9, decay: 0.809, center: max, bias: 2.03, mean_ratio: 0.785,
+      mean_slack: 1.54, variance_ratio: 0.519, threshold: 7.63, gradient_angle: 180}
+    - {sigma_max: 20, patch: 3, window: 9, decay: 0.752, center: max, bias: 2.43, mean_ratio: 1.0,
+      mean_slack: 2.5, variance_ratio: 0.5, threshold: 6.68, gradient_angle: 180}
+    - {sigma_max: 35, patch: 3, window: 9, decay: 0.839, center: max, bias: 2.34, mean_ratio: 0.952,
+      mean_slack: 1.94, variance_ratio: 0.495, threshold: 5.03, gradient_angle: 180}
+    - {sigma_max: 65, patch: 3, window: 9, decay: 0.684, center: max, bias: 2.63, mean_ratio: 1.0,
+      mean_slack: 1.6, variance_ratio: 0.387, threshold: 5.94, gradient_angle: 180}
+    - {patch: 5, window: 9, decay: 0.715, center: max, bias: 2.15, mean_ratio: 0.863, mean_slack: 1.43,
+      variance_ratio: 0.321, threshold: 6.02, gradient_angle: 180}
+  ridge:
+    grey:
+    - {sigma_max: 35, patch: 8, group: 16, window: 15, stride: 6, penalty: 0.888, match_offset: -0.198,
+      pilot_patch: 7, pilot_decay: 0.48, pilot_decay2: 1.02}
+    - {sigma_max: 65, patch: 8, group: 16, window: 15, stride: 6, penalty: 1.09, match_offset: -0.198,
+      pilot_patch: 7, pilot_decay: 0.449, pilot_decay2: 0.998}

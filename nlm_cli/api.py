@@ -17,16 +17,18 @@ from nlm_cli.pipeline.denoiser import Denoiser
 from nlm_cli.pipeline.levels import infer_levels, infer_stack_levels
 from nlm_cli.pipeline.noise_of import TOO_LITTLE, noise_of
 from nlm_cli.pipeline.settings import NoiseSettings, make_settings, noise_settings
-from nlm_cli.pipeline.source import Array, Source
+from nlm_cli.pipeline.source import Array, Source, has_channel_axis
 
 ChannelAxis = int | Literal["auto"] | None
 
 
-def _as_stack(image: ArrayLike, channel_axis: ChannelAxis) -> tuple[Array, Callable[[Array], Array]]:
+def _as_stack(
+    image: ArrayLike, channel_axis: ChannelAxis
+) -> tuple[Array, Callable[[Array], Array]]:
     """The image with the axes (..., z, y, x, channel), and the way back."""
     array = np.asarray(image)
     if channel_axis == "auto":
-        channel_axis = -1 if array.ndim == 3 and array.shape[-1] <= 4 else None
+        channel_axis = -1 if has_channel_axis(array.shape) else None
     if channel_axis is not None and channel_axis not in range(-array.ndim, array.ndim):
         raise UsageError(f"channel_axis must be 'auto', None or an axis, not {channel_axis!r}")
     last = array[..., None] if channel_axis is None else np.moveaxis(array, channel_axis, -1)
@@ -122,7 +124,7 @@ def _pair(
     sources = [_source(_as_stack(image, channel_axis)[0]) for image in (reference, test)]
     if data_range is None:
         data_range = infer_levels(sources[:1], None).range
-    first, second = (source.read(slice(None), slice(None)) for source in sources)
+    first, second = (source.whole() for source in sources)
     return first, second, POSITIVE.check("data_range", data_range)
 
 

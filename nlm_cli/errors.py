@@ -1,5 +1,7 @@
 """The errors that users are meant to see. Each message is one line: the cause and the way out."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from importlib import import_module
 from types import ModuleType
 
@@ -34,3 +36,14 @@ def describe(error: BaseException) -> str:
     else:
         text = f"unexpected {type(error).__name__}: {error} (--debug shows where)"
     return " ".join(text.splitlines())
+
+
+@contextmanager
+def about(path: str) -> Iterator[None]:
+    """Puts a file's name before the failures that come from it."""
+    try:
+        yield
+    except (UsageError, BrokenPipeError):
+        raise
+    except (NlmError, OSError) as error:
+        raise NlmError(f"{path}: {describe(error)}") from error

@@ -188,7 +188,9 @@ class _Reader:
         if not tables.get(method):
             raise self.error(root, "give a default 'method' and its rows, or 'extends: balanced'")
         described = entries.get("description")
-        return Profile(name, self.text("description", described) if described else "", method, tables)
+        return Profile(
+            name, self.text("description", described) if described else "", method, tables
+        )
 
 
 def row_entries(row: Row) -> dict[str, Value]:

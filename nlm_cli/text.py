@@ -30,7 +30,9 @@ def read_text(path: Path, limit: int) -> str:
     except OSError as error:
         raise UsageError(f"{path}: {describe(error)}") from error
     except UnicodeDecodeError as error:
-        raise UsageError(f"{path}: not UTF-8 text at byte {error.start}; save it as UTF-8") from error
+        raise UsageError(
+            f"{path}: not UTF-8 text at byte {error.start}; save it as UTF-8"
+        ) from error
     if "\0" in text:
         raise UsageError(f"{path}: not UTF-8 text; save it as UTF-8")
     return text

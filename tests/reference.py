@@ -136,7 +136,9 @@ def ridge_filter(noisy, pilot, guide, penalty, rule, variance=None):
             g, z = (patches[ys, xs][:, solve].reshape(len(ys), -1) for patches in (pilots, noisies))
             estimates, weights = ridge_group(g, z, local[solve].mean(), rule)
             for i, j, estimate, weight in zip(ys, xs, estimates, weights, strict=True):
-                sums[solve, 0, i : i + side, j : j + side] += weight * estimate.reshape(-1, side, side)
+                sums[solve, 0, i : i + side, j : j + side] += weight * estimate.reshape(
+                    -1, side, side
+                )
                 totals[solve, 0, i : i + side, j : j + side] += weight
     return sums / totals
 
@@ -171,7 +173,9 @@ def find_paths(guide, is_edge, *, patch, window, count, epsilon, seed):
             candidates = np.flatnonzero(near if near.any() else unvisited)
             distances = ((patches[candidates] - patches[here]) ** 2).mean(axis=1)
             first, second = [*np.argsort(distances), None][:2]
-            odds = 0 if second is None else math.exp((distances[first] - distances[second]) / epsilon)
+            odds = (
+                0 if second is None else math.exp((distances[first] - distances[second]) / epsilon)
+            )
             here = candidates[first if next(draws) < 1 / (1 + odds) else second]
     return np.array(paths)
 

@@ -5,8 +5,8 @@ import itertools
 
 import numpy as np
 import pytest
-import reference
 
+import reference
 from nlm_cli.kernels import _native
 from nlm_cli.kernels.ordering import average_paths, find_paths
 from nlm_cli.kernels.ridge import RidgeRule, ridge_filter
@@ -174,7 +174,9 @@ def test_ridge_filter(tiers, shape, rule, with_variance):
     variance = uniform(0.3, 3, shape) if with_variance else None
     expected = reference.ridge_filter(noisy, pilot, guide, penalty, rule, variance)
     for tier in tiers:
-        assert_close(ridge_filter(noisy, pilot, guide, penalty, rule, TWO, variance), expected, tier)
+        assert_close(
+            ridge_filter(noisy, pilot, guide, penalty, rule, TWO, variance), expected, tier
+        )
 
 
 @pytest.mark.parametrize("penalty", [1e-12, 1e-3, 0.03, 1.0, 400.0])

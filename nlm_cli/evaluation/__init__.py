@@ -1,0 +1,1 @@
+"""Measuring quality: metrics, experiments, the local baselines and the report."""

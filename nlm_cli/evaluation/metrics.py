@@ -60,7 +60,10 @@ def ssim(reference: Array, test: Array, data_range: float) -> float:
         with np.errstate(invalid="ignore", over="ignore"):
             mean_a, mean_b = _local_mean(a), _local_mean(b)
             product, squares = mean_a * mean_b, mean_a**2 + mean_b**2
-            covariance, variances = _local_mean(a * b) - product, _local_mean(a * a + b * b) - squares
+            covariance, variances = (
+                _local_mean(a * b) - product,
+                _local_mean(a * a + b * b) - squares,
+            )
             similarity = (2 * product + 0.01**2) * (2 * covariance + 0.03**2)
             similarity /= (squares + 0.01**2) * (variances + 0.03**2)
         total, count = total + float(similarity.sum()), count + similarity.size

@@ -55,5 +55,7 @@ def average_paths(
         raise ValueError("the paths do not belong to these patches")
     output = np.empty(noisy.shape, np.float32)
     edges = is_edge.view(np.uint8)
-    runtime.call().average_paths(guide, noisy, edges, rate, paths, patch, *reach, center_max, output)
+    runtime.call().average_paths(
+        guide, noisy, edges, rate, paths, patch, *reach, center_max, output
+    )
     return output

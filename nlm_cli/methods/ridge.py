@@ -42,7 +42,9 @@ class Parameters:
     feedback: float = real(0.6, 0.01, 1, "Share of the noise that the first refinement still sees.")
     pixel_share: float = real(0, 0, 1, "When refining, the share of a regression across pixels.")
     pixel_penalty: float = real(0.7, 0.01, 100, "Its penalty, relative to the other.")
-    channels: str = choice(("luma", "each", "joint"), "Solve brightness apart, each channel, or all.")
+    channels: str = choice(
+        ("luma", "each", "joint"), "Solve brightness apart, each channel, or all."
+    )
     chroma_weight: float = real(0, 0, 10, "How much colour counts in matching, beside brightness.")
     chroma_penalty: float = real(1, 0.01, 100, "Factor on the penalty for colour.")
 

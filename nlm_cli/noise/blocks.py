@@ -35,7 +35,7 @@ _BAND_MEANS = np.array([band / band.sum() for band in BANDS.values()], np.float3
 
 @dataclass(frozen=True)
 class Blocks:
-    """Each field is (channel, block). An energy is a mean squared coefficient: sigma^2 for noise."""
+    """Each field is (channel, block). Energies are mean squares: sigma^2 for white noise."""
 
     mean: Values
     low: Values
@@ -82,7 +82,9 @@ def measure(planes: Planes) -> Blocks:
     spectra = batches @ _DCT
     mean = spectra[..., 0].reshape(len(planes), -1)[:, :count] / SIDE
     energies = np.square(spectra, out=spectra) @ _BAND_MEANS
-    return Blocks(mean, *np.moveaxis(energies.reshape(len(planes), -1, len(BANDS)), -1, 0)[..., :count])
+    return Blocks(
+        mean, *np.moveaxis(energies.reshape(len(planes), -1, len(BANDS)), -1, 0)[..., :count]
+    )
 
 
 def flattest(structure: Values, share: float, at_least: int = 12) -> NDArray[np.intp]:

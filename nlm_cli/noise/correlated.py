@@ -6,8 +6,8 @@ from nlm_cli.kernels.runtime import Planes
 from nlm_cli.noise.blocks import Blocks, Values, flattest, measure
 from nlm_cli.noise.evidence import FEWEST_BLOCKS, Evidence
 from nlm_cli.noise.model import MAX_SCALES, NoiseModel
-from nlm_cli.pyramid import halve
 from nlm_cli.noise.white import SMALLEST, brightness_bins
+from nlm_cli.pyramid import halve
 
 FLAT_SHARE = 0.1
 # Between the two highest bands, white noise under texture falls by less than this, cameras' more.
@@ -73,8 +73,12 @@ def estimate_correlated(
         local = np.interp(_brightness(blocks, opponent), brightness, factor) ** 2
         # Judged over all channels: JPEG leaves blocks of colour that are flat only by rounding.
         structure = blocks.below_octave / local
-        structure = (structure / (np.median(structure, axis=1, keepdims=True) + SMALLEST)).sum(axis=0) + structure[0] / (np.quantile(structure[0], FLAT_SHARE) + SMALLEST)
-        measured.append([_flat_energy(structure, octave / local) ** 0.5 for octave in blocks.octave])
+        structure = (structure / (np.median(structure, axis=1, keepdims=True) + SMALLEST)).sum(
+            axis=0
+        ) + structure[0] / (np.quantile(structure[0], FLAT_SHARE) + SMALLEST)
+        measured.append(
+            [_flat_energy(structure, octave / local) ** 0.5 for octave in blocks.octave]
+        )
         usable = evidence.usable(halvings) if halvings < MAX_SCALES else np.zeros(0, bool)
         if usable.sum() < FEWEST_BLOCKS:
             break

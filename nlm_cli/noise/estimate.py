@@ -38,9 +38,14 @@ def _poisson(blocks: Blocks, curves: list[Curve], zero: float) -> NoiseModel:
     gains, origins = [], []
     for curve in curves:
         slope, intercept = curve.line()
-        if not curve.depends_on_brightness() and curve.misfit(slope * curve.brightness + intercept) > 0.5 * curve.misfit(curve.variance.mean()):
+        if not curve.depends_on_brightness() and curve.misfit(
+            slope * curve.brightness + intercept
+        ) > 0.5 * curve.misfit(curve.variance.mean()):
             # Too narrow a range to see the slope: take the noise to vanish at zero.
-            slope, intercept = float(curve.variance.sum() / np.maximum(curve.brightness - zero, SMALLEST).sum()), None
+            slope, intercept = (
+                float(curve.variance.sum() / np.maximum(curve.brightness - zero, SMALLEST).sum()),
+                None,
+            )
         slope = max(slope, 1e-5 * float(curve.variance.mean()))
         gains.append(slope)
         origin = zero if intercept is None else -intercept / slope
@@ -69,7 +74,9 @@ def _by_brightness(blocks: Blocks, curves: list[Curve], zero: float) -> NoiseMod
     product = _multiplicative(blocks, curves, zero)
     product_misfit = max(c.misfit((product.gain[0] * (c.brightness - zero)) ** 2) for c in curves)
     lines = [curve.line() for curve in curves]
-    line_misfit = max(c.misfit(np.polyval(line, c.brightness)) for c, line in zip(curves, lines, strict=True))
+    line_misfit = max(
+        c.misfit(np.polyval(line, c.brightness)) for c, line in zip(curves, lines, strict=True)
+    )
     if product_misfit < min(line_misfit, GOOD_FIT):
         return product
     if line_misfit < GOOD_FIT and min(slope for slope, _ in lines) > 0:
@@ -90,7 +97,10 @@ def _by_brightness(blocks: Blocks, curves: list[Curve], zero: float) -> NoiseMod
 
 def _finest_floor(blocks: Blocks, opponent: bool) -> NoiseModel:
     """The most white noise that could hide under a textured picture."""
-    floors = [np.median(top[flattest(low, FLAT_SHARE)]) for low, top in zip(blocks.low, blocks.top, strict=True)]
+    floors = [
+        np.median(top[flattest(low, FLAT_SHARE)])
+        for low, top in zip(blocks.low, blocks.top, strict=True)
+    ]
     return _from_variances(np.array(floors, float), opponent)
 
 
@@ -114,7 +124,9 @@ def estimate_noise(
         return _gaussian(blocks, opponent_blocks)
     finest = opponent_blocks or blocks
     if kind == "auto" and not is_white(finest):
-        return estimate_correlated(decorrelated, finest, evidence, rgb) or _finest_floor(finest, rgb)
+        return estimate_correlated(decorrelated, finest, evidence, rgb) or _finest_floor(
+            finest, rgb
+        )
 
     curves = [Curve.of(*bands) for bands in zip(blocks.mean, blocks.low, blocks.high, strict=True)]
     if kind == "poisson":

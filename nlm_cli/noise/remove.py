@@ -10,8 +10,8 @@ from nlm_cli.kernels.runtime import Planes, Runtime
 from nlm_cli.methods._interface import Noisy
 from nlm_cli.noise.blocks import Values
 from nlm_cli.noise.model import NoiseModel
-from nlm_cli.pyramid import double, enlarged, halve
 from nlm_cli.noise.stabilise import stabiliser_for
+from nlm_cli.pyramid import double, enlarged, halve
 
 NEGLIGIBLE = 1e-3  # a channel with less of the noisiest one's sigma is left alone
 # Methods assume that neighbouring candidates have independent noise, and so remove too little.
@@ -26,7 +26,9 @@ class Remover:
     denoise_white: Callable[[Noisy, Runtime], Planes]
     strength: float = 1.0
 
-    def remove(self, planes: Planes, rgb: bool, variance: Planes | None, runtime: Runtime) -> Planes:
+    def remove(
+        self, planes: Planes, rgb: bool, variance: Planes | None, runtime: Runtime
+    ) -> Planes:
         if self.strength == 0:
             return planes
         stabiliser = stabiliser_for(self.model)
@@ -47,7 +49,9 @@ class Remover:
         if self.model.factor:
             variance = self._variance_by_brightness(planes)
         if self.model.opponent:
-            return to_rgb(self._coarse_to_fine(to_opponent(planes), sigmas, False, variance, runtime))
+            return to_rgb(
+                self._coarse_to_fine(to_opponent(planes), sigmas, False, variance, runtime)
+            )
         return self._coarse_to_fine(planes, sigmas, rgb, variance, runtime)
 
     def _variance_by_brightness(self, planes: Planes) -> Planes:

@@ -27,7 +27,9 @@ def flat_variance(low: Values, high: Values) -> tuple[float, float]:
 
 
 def channel_variances(blocks: Blocks) -> Values:
-    return np.array([flat_variance(*bands)[0] for bands in zip(blocks.low, blocks.high, strict=True)])
+    return np.array(
+        [flat_variance(*bands)[0] for bands in zip(blocks.low, blocks.high, strict=True)]
+    )
 
 
 def brightness_bins(mean: Values, most: int = BINS) -> list[np.typing.NDArray[np.intp]]:
@@ -55,7 +57,9 @@ class Curve:
         for members in brightness_bins(mean):
             variance, trust = flat_variance(low[members], high[members])
             chosen = members[low[members] <= max(variance, np.quantile(low[members], FLAT_SHARE))]
-            points.append((mean[chosen].mean(), max(variance, SMALLEST), trust * len(chosen) ** 0.5))
+            points.append(
+                (mean[chosen].mean(), max(variance, SMALLEST), trust * len(chosen) ** 0.5)
+            )
         return cls(*np.array(points).T)
 
     def misfit(self, expected: Values | float) -> float:
@@ -67,7 +71,9 @@ class Curve:
         """The slope and intercept of variance over brightness, fitted in relative error."""
         if len(self.brightness) < 2 or np.ptp(self.brightness) == 0:
             return 0.0, float(self.variance.mean())
-        slope, intercept = np.polyfit(self.brightness, self.variance, 1, w=self.weight**0.5 / self.variance)
+        slope, intercept = np.polyfit(
+            self.brightness, self.variance, 1, w=self.weight**0.5 / self.variance
+        )
         return float(slope), float(intercept)
 
     def proportion(self, origin: float) -> float:

@@ -20,12 +20,17 @@ class Span:
         return slice(self.kept.start - origin, self.kept.stop - origin)
 
 
-def spans(wanted: range, length: int, longest: int, margin: int, align: int = ALIGNMENT) -> list[Span]:
+def spans(
+    wanted: range, length: int, longest: int, margin: int, align: int = ALIGNMENT
+) -> list[Span]:
     """Nearly equal pieces of `wanted`, each to be read with its margin."""
     count = -(-len(wanted) // longest)
     step = -(-len(wanted) // (count * align)) * align
     pieces = [slice(start, min(start + step, wanted.stop)) for start in wanted[::step]]
     return [
-        Span(kept, slice(max(kept.start - margin, 0) // align * align, min(kept.stop + margin, length)))
+        Span(
+            kept,
+            slice(max(kept.start - margin, 0) // align * align, min(kept.stop + margin, length)),
+        )
         for kept in pieces
     ]

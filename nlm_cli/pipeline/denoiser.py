@@ -54,7 +54,9 @@ class Denoiser:
         depth, height, width, channels = self.source.shape
         slab = depth
         if depth * height * width * channels > BLOCK_SAMPLES:
-            slab = min(depth, max(4 * self.z_margin, BLOCK_SAMPLES // (height * width * channels), 1))
+            slab = min(
+                depth, max(4 * self.z_margin, BLOCK_SAMPLES // (height * width * channels), 1)
+            )
         slices = min(depth, slab + 2 * self.z_margin)
         side = min(self.method.block_side, int((BLOCK_SAMPLES / (slices * channels)) ** 0.5))
         side = max(side, 2 * self.margin, 64) // ALIGNMENT * ALIGNMENT
@@ -115,7 +117,11 @@ class Denoiser:
         return result
 
     def denoise(
-        self, runtime: Runtime, slices: slice = ALL, rows: slice = ALL, dtype: np.dtype[Any] | None = None
+        self,
+        runtime: Runtime,
+        slices: slice = ALL,
+        rows: slice = ALL,
+        dtype: np.dtype[Any] | None = None,
     ) -> Array:
         """Part of the result, with the axes (z, y, x, channel), in the source's type or `dtype`."""
         source = self.source
@@ -137,7 +143,9 @@ class Denoiser:
             band = source.read(z.read, y.read)
             target = output[z.kept_from(zs.start), y.kept_from(ys.start)]
             if source.alpha is not None:
-                target[:] = convert(band[z.kept_in_read, y.kept_in_read], source, self.levels, dtype)
+                target[:] = convert(
+                    band[z.kept_in_read, y.kept_in_read], source, self.levels, dtype
+                )
             for x in columns:
                 result = self._block(band[:, :, x.read], z, y, x, next(steps))
                 for channel, plane in zip(np.arange(channels)[source.colours], result, strict=True):

@@ -13,6 +13,9 @@ def find_holes(planes: Planes, samples: Array, source: Source) -> Mask | None:
     holes = None
     if source.dtype.itemsize > 1 and not -LARGEST < planes.min() <= planes.max() < LARGEST:
         holes = ~(np.abs(planes) < LARGEST)
+    if source.no_data is not None:
+        missing = np.moveaxis(samples[..., source.colours] == source.no_data, -1, 0)
+        holes = missing if holes is None else holes | missing
     if source.alpha is not None and (invisible := samples[..., source.alpha] == 0).any():
         holes = np.broadcast_to(invisible, planes.shape) if holes is None else holes | invisible
     return holes

@@ -61,7 +61,9 @@ def cast_colours(values: Array, source: Source, levels: Levels, dtype: np.dtype[
     """Floats keep the source's units. Another integer type gets the data range as its own."""
     if dtype.name == source.dtype.name or dtype.kind == "f":
         return cast(values, dtype, source.peak)
-    return cast(np.subtract(values, levels.black, dtype=float) * (full_scale(dtype) / levels.range), dtype)
+    return cast(
+        np.subtract(values, levels.black, dtype=float) * (full_scale(dtype) / levels.range), dtype
+    )
 
 
 def convert(samples: Array, source: Source, levels: Levels, dtype: np.dtype[Any]) -> Array:

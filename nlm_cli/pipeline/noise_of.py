@@ -22,7 +22,9 @@ def is_grey(planes: Planes) -> bool:
     return len(planes) == 3 and all((part[1:] == part[0]).all() for part in (glimpse, planes))
 
 
-def estimate_from_sample(sample: Array, source: Source, levels: Levels, kind: str) -> NoiseModel | None:
+def estimate_from_sample(
+    sample: Array, source: Source, levels: Levels, kind: str
+) -> NoiseModel | None:
     planes = levels.to_planes(sample[..., source.colours])
     holes = find_holes(planes, sample, source)
     if holes is not None:
@@ -37,7 +39,9 @@ def _saved(model: NoiseModel, source: Source) -> NoiseModel:
     channels = source.shape[3] - (source.alpha is not None)
     both_float = str(model.dtype).startswith("float") and source.dtype.kind == "f"
     if model.dtype not in (None, source.dtype.name) and not both_float:
-        raise NlmError(f"the noise model is for {model.dtype} files and this is {source.dtype.name}")
+        raise NlmError(
+            f"the noise model is for {model.dtype} files and this is {source.dtype.name}"
+        )
     if model.channels not in (1, channels):
         raise NlmError(f"the noise model has {model.channels} channels and this has {channels}")
     return model
@@ -49,7 +53,9 @@ def noise_of(source: Source, levels: Levels, known: NoiseSettings) -> NoiseModel
         return _saved(known.model, source)
     if known.sigma_map is not None:
         if known.sigma_map.shape not in (source.shape[1:3], source.shape[:3]):
-            sizes = ("x".join(map(str, s[::-1])) for s in (known.sigma_map.shape, source.shape[1:3]))
+            sizes = (
+                "x".join(map(str, s[::-1])) for s in (known.sigma_map.shape, source.shape[1:3])
+            )
             raise NlmError("the sigma map is {} and the image {}; they must match".format(*sizes))
         return NoiseModel.white(float(np.sqrt(np.square(known.sigma_map, dtype=float).mean())))
     if known.gain is not None:
@@ -71,7 +77,7 @@ def doubt_about_units(source: Source, levels: Levels, known: NoiseSettings) -> s
     if known.sigma is None or known.sigma.is_share or known.sigma.amount == 0:
         return None
     sigma = known.sigma.amount
-    advice = f"sigma is in the file's own units (range {levels.range:g}); a share such as 8% fits any file"
+    advice = f"sigma is in the file's units (range {levels.range:g}); or give a share, such as 8%"
     if sigma > levels.range:
         return f"sigma {sigma:g} exceeds the data range: {advice}"
     if sigma * levels.gain < 2:

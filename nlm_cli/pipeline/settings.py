@@ -63,6 +63,10 @@ class NoiseSettings:
     sigma_map: Array | None = None
     model: NoiseModel | None = None
 
+    @property
+    def is_estimated(self) -> bool:
+        return all(known is None for known in (self.sigma, self.gain, self.sigma_map, self.model))
+
 
 @dataclass(frozen=True)
 class Settings:
@@ -106,7 +110,9 @@ def noise_settings(
     if len(given) > 1:
         raise UsageError(f"{given[0]} and {given[1]} both say how much noise there is; give one")
     if gain is None and (read_noise is not None or black_level is not None):
-        raise UsageError("read noise and black level go with a gain; give that too, or none of them")
+        raise UsageError(
+            "read noise and black level go with a gain; give that too, or none of them"
+        )
     kinds = {"sigma": ("gaussian", "multiplicative", "rician"), "gain": ("poisson",)}
     kinds |= {"a sigma map": ("gaussian",), "a noise model": ("auto",)}
     for name in given:

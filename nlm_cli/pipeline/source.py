@@ -27,6 +27,7 @@ class Source:
     alpha: int | None = None  # the channel that holds transparency
     premultiplied: bool = False
     peak: int | None = None  # the largest value, where it is below the type's
+    no_data: float | None = None  # a value that marks missing samples
 
     @classmethod
     def of(cls, array: Array, **traits: Any) -> "Source":
@@ -43,6 +44,9 @@ class Source:
         if self.alpha is None or self.alpha == count - 1:
             return slice(count - (self.alpha is not None))
         return [channel for channel in range(count) if channel != self.alpha]
+
+    def whole(self) -> Array:
+        return self.read(ALL, ALL)
 
     def sampled_slices(self, most: int) -> list[slice]:
         return [slice(z, z + 1) for z in spread(self.shape[0], 1, most)]
@@ -64,6 +68,11 @@ class Source:
         slices = self.sampled_slices(len(tops))
         bands = (self.read(slices[n % len(slices)], slice(y, y + tall)) for n, y in enumerate(tops))
         return np.concatenate([band[:, :, x : x + wide].copy() for band in bands for x in lefts])
+
+
+def has_channel_axis(shape: tuple[int, ...]) -> bool:
+    """The guess for arrays, which carry no axis names."""
+    return len(shape) >= 3 and shape[-1] <= 4
 
 
 def spread(length: int, size: int, most: int) -> list[int]:

@@ -1,0 +1,1 @@
+"""Parallel-beam tomography, regularised by INLM."""

@@ -1,0 +1,142 @@
+"""Which output each input gets. Clashes are refused here, before any work."""
+
+import os
+import zlib
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+from nlm_cli.batch.inputs import Input, find_inputs
+from nlm_cli.errors import UsageError
+from nlm_cli.io import formats
+from nlm_cli.io.atomic import STANDARD_STREAM, is_stream
+from nlm_cli.io.files import format_for
+
+
+@dataclass(frozen=True)
+class Job:
+    input: str
+    output: str
+    format: str | None = None  # None: the input's
+    residual: str | None = None
+    problem: str | None = None
+    key: str = ""  # the same wherever the folder is mounted
+
+    def absolute(self) -> "Job":
+        residual = self.residual and os.path.abspath(self.residual)
+        paths = {"input": os.path.abspath(self.input), "output": os.path.abspath(self.output)}
+        return replace(self, input=paths["input"], output=paths["output"], residual=residual)
+
+
+@dataclass(frozen=True)
+class Request:
+    arguments: Sequence[str]
+    tag: str  # added to a name when no output is given
+    output: str | None = None
+    residual: str | None = None
+    format: str | None = None
+    recurse: bool = False
+    listed: bool = False  # the inputs came from a list, whose length must not change the layout
+
+    @property
+    def is_batch(self) -> bool:
+        return self.listed or len(self.arguments) != 1 or os.path.isdir(self.arguments[0])
+
+
+def _with_format(path: str, format: str | None) -> str:
+    if format is None or formats.by_name(path) is formats.FORMATS[format]:
+        return path
+    return formats.split_suffix(path)[0] + formats.FORMATS[format].suffixes[0]
+
+
+def _beside(item: Input, tag: str) -> str:
+    if item.folder is None:
+        stem, suffix = formats.split_suffix(item.path)
+        return stem + tag + suffix
+    folder = os.path.normpath(item.folder)
+    if os.path.basename(folder) in (".", ".."):
+        folder = os.path.abspath(folder)
+    return os.path.join(folder + tag, item.relative)
+
+
+def _under(target: str, item: Input, request: Request) -> str:
+    if item.folder is None or (len(request.arguments) == 1 and not request.listed):
+        return os.path.join(target, item.relative)
+    return os.path.join(target, os.path.basename(os.path.abspath(item.folder)), item.relative)
+
+
+def _is_folder(target: str, request: Request) -> bool:
+    if not request.is_batch:
+        return target != STANDARD_STREAM and (os.path.isdir(target) or target.endswith(os.sep))
+    named_like_a_file = formats.by_name(target) or os.path.lexists(target) or is_stream(target)
+    if named_like_a_file and not os.path.isdir(target):
+        raise UsageError(f"{target} is not a folder, and there are several inputs; name a folder")
+    return True
+
+
+def _job(item: Input, request: Request) -> Job:
+    piped, format = item.path == STANDARD_STREAM, request.format
+    target = STANDARD_STREAM if piped and request.output is None else request.output
+    if target is None:
+        output = _with_format(_beside(item, request.tag), format)
+    elif not _is_folder(target, request):
+        output = target
+        if formats.by_name(target) or (
+            not format and os.path.splitext(target)[1] and not is_stream(target)
+        ):
+            format = format_for(target).name
+            if request.format not in (None, format):
+                raise UsageError(
+                    f"{target} is not a name for --format {request.format}; change one"
+                )
+    elif piped:
+        raise UsageError("standard input has no name to use in a folder; give -o a file name")
+    else:
+        output = _with_format(_under(target, item, request), format)
+    residual = request.residual
+    if residual is not None and _is_folder(residual, request):
+        residual = _with_format(_under(residual, item, request), format)
+    elif residual is not None:
+        format_for(residual)
+    key = item.relative if item.folder else item.path
+    return Job(item.path, output, format, residual, item.problem, key)
+
+
+def _refuse_clashes(jobs: list[Job]) -> None:
+    inputs = {os.path.realpath(job.input): job for job in jobs}
+    writers: dict[str, Job] = {}
+    for job in jobs:
+        for path in filter(None, () if job.problem else (job.output, job.residual)):
+            real = os.path.realpath(path)
+            if real in writers:
+                raise UsageError(
+                    f"{writers[real].input} and {job.input} would both be written to {path}; "
+                    f"rename one, or run them apart"
+                )
+            in_place = path is job.output and real == os.path.realpath(job.input)
+            if real in inputs and not in_place and not is_stream(path):
+                raise UsageError(
+                    f"{path} is an input, and would be overwritten; choose another output"
+                )
+            writers[real] = job
+
+
+def make_plan(request: Request) -> list[Job]:
+    if STANDARD_STREAM in request.arguments and request.is_batch:
+        raise UsageError("standard input (-) must be the only input")
+    if "" in (request.output, request.residual):
+        raise UsageError("an output's name is empty")
+    inputs = find_inputs(request.arguments, request.recurse, request.tag, request.output)
+    jobs = [_job(item, request) for item in inputs]
+    jobs = list(
+        {(os.path.abspath(job.input), os.path.abspath(job.output)): job for job in jobs}.values()
+    )
+    if request.output is None:  # a shell pattern also matches an earlier run's results
+        results = {os.path.abspath(job.output) for job in jobs if job.output != STANDARD_STREAM}
+        jobs = [job for job in jobs if os.path.abspath(job.input) not in results]
+    _refuse_clashes(jobs)
+    return jobs
+
+
+def in_shard(key: str, shard: tuple[int, int] | None) -> bool:
+    """By name alone, so that adding files moves none. Shards 0 and N are the same one."""
+    return shard is None or zlib.crc32(os.fsencode(key)) % shard[1] == shard[0] % shard[1]

@@ -1,0 +1,84 @@
+"""Method noise: what denoising took away, as numbers or as a picture."""
+
+import functools
+import tempfile
+from dataclasses import replace
+
+import numpy as np
+
+from nlm_cli.errors import NlmError
+from nlm_cli.io.formats import Format
+from nlm_cli.io.record import Frame, ImageFile, Metadata
+from nlm_cli.pipeline.levels import cast, full_scale
+from nlm_cli.pipeline.source import ALL, Array
+
+VISIBLE_DEVIATIONS = 4  # this many either way span black to white
+
+
+class Residual:
+    """Watches the denoised frames go by, and keeps the differences in a temporary file."""
+
+    def __init__(self, noisy: ImageFile, denoised: ImageFile) -> None:
+        before, after = (image.frames[0].source.dtype for image in (noisy, denoised))
+        if after.name != before.name and after.kind != "f":
+            raise NlmError("a residual needs the output in the input's units; use a float --dtype")
+        self.noisy = noisy
+        self.store = tempfile.TemporaryFile()  # noqa: SIM115 (closed by `close`)
+        self.starts = np.cumsum([0] + [frame.samples for frame in noisy.frames])
+        self.squares, self.count = 0.0, 0
+        frames = [
+            f.reading(functools.partial(self._watch, n, f)) for n, f in enumerate(denoised.frames)
+        ]
+        self.watched = replace(denoised, frames=frames)
+
+    def close(self) -> None:
+        self.store.close()
+
+    def _seek(self, number: int, rows: slice) -> tuple[int, int, int]:
+        height, width, channels = self.noisy.frames[number].shape
+        wanted = range(height)[rows]
+        self.store.seek(4 * int(self.starts[number] + wanted.start * width * channels))
+        return len(wanted), width, channels
+
+    def _watch(self, number: int, denoised: Frame, rows: slice) -> Array:
+        pixels = denoised.pixels(rows)
+        with np.errstate(invalid="ignore", over="ignore"):
+            difference = np.subtract(self.noisy.frames[number].pixels(rows), pixels, dtype=float)
+            difference = np.where(np.isfinite(difference), difference, 0).astype(
+                np.float32, order="C"
+            )
+        self.squares += float(np.square(difference, dtype=float).sum())
+        self.count += difference.size
+        self._seek(number, rows)
+        self.store.write(difference.data)
+        return pixels
+
+    def _difference(self, number: int, rows: slice = ALL) -> Array:
+        shape = self._seek(number, rows)
+        stored = np.frombuffer(self.store.read(4 * int(np.prod(shape))), np.float32).reshape(shape)
+        return stored[..., self.noisy.frames[number].source.colours]
+
+    def image(self, target: Format, gain: float | None) -> ImageFile:
+        """Plain differences where the format and the input's type allow; else around mid-grey."""
+        dtype = self.noisy.frames[0].source.dtype
+        if target.name == "npy" or (target.dtypes is None and dtype.kind == "f"):
+            dtype = np.dtype(np.float32)
+        elif dtype.name != "uint16" or "uint16" not in (target.dtypes or ["uint16"]):
+            dtype = np.dtype(np.uint8)
+
+        def read(number: int, rows: slice) -> Array:
+            if dtype.kind == "f":
+                return self._difference(number, rows) * np.float32(gain or 1)
+            middle = (full_scale(dtype) + 1) / 2
+            deviation = (self.squares / max(self.count, 1)) ** 0.5
+            stretch = gain or (middle / (VISIBLE_DEVIATIONS * deviation) if deviation else 1)
+            return cast(self._difference(number, rows) * stretch + middle, dtype)
+
+        frames = []
+        for number, noisy in enumerate(self.noisy.frames):
+            source = noisy.reading(functools.partial(read, number), dtype).source
+            shape = (*source.shape[:3], source.shape[3] - (source.alpha is not None))
+            source = replace(source, shape=shape, alpha=None, premultiplied=False, peak=None)
+            exif = noisy.metadata.exif if "exif" in target.metadata else None
+            frames.append(Frame(source, noisy.cmyk, metadata=Metadata(exif=exif)))
+        return ImageFile("", frames)

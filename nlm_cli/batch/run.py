@@ -1,0 +1,38 @@
+"""Runs a task over many items, here or on a cluster."""
+
+import functools
+from collections.abc import Callable, Generator, Sequence
+from dataclasses import dataclass
+
+from nlm_cli.batch.cluster import run_on_cluster
+from nlm_cli.batch.cores import Cores, Item, Result, map_ahead
+from nlm_cli.batch.outcome import Outcome, Task, attempt
+from nlm_cli.machine import thread_count
+
+QUEUED_PER_WORKER = 64  # results wait here, in order, behind one slow file
+
+
+@dataclass(frozen=True)
+class Where:
+    threads: int | None = None
+    scheduler: str | None = None
+
+
+def run_tasks(
+    task: Task[Item, Result],
+    items: Sequence[Item],
+    where: Where,
+    progress: Callable[[int, float], None],
+    one_at_a_time: bool = False,
+) -> Generator[Outcome[Result], None, None]:
+    """Outcomes in the items' order. `progress` hears an item's number and its share done."""
+    if where.scheduler is not None and items:
+        return run_on_cluster(task, items, where.scheduler, where.threads)
+    threads = thread_count(where.threads)
+    workers = 1 if one_at_a_time else threads
+    cores = Cores(threads, 1 if one_at_a_time else len(items))
+
+    def work(number: int) -> Outcome[Result]:
+        return attempt(task, items[number], cores, functools.partial(progress, number))
+
+    return map_ahead(work, range(len(items)), workers, QUEUED_PER_WORKER * workers)

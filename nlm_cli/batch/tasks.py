@@ -1,0 +1,128 @@
+"""The work on one file. A task can be pickled, and so sent to a cluster."""
+
+import functools
+import shutil
+import time
+from contextlib import ExitStack, closing
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from nlm_cli.batch.cores import Cores
+from nlm_cli.batch.frames import DenoisedFrames, levels_by_frame
+from nlm_cli.batch.plan import Job
+from nlm_cli.batch.residual import Residual
+from nlm_cli.io import formats
+from nlm_cli.io.atomic import atomic_output
+from nlm_cli.io.convert import for_format
+from nlm_cli.io.files import open_input, read_image, write_image
+from nlm_cli.io.record import Limits
+from nlm_cli.kernels.runtime import Progress
+from nlm_cli.pipeline.levels import cast_colours, convert
+from nlm_cli.pipeline.recipe import Recipe
+from nlm_cli.pipeline.settings import Settings
+from nlm_cli.pipeline.source import Array
+
+
+@dataclass(frozen=True)
+class Output:
+    dtype: str | None = None
+    quality: int | None = None
+    overwrite: bool = False
+    limits: Limits = field(default_factory=Limits)
+
+    @property
+    def sample_type(self) -> np.dtype[Any] | None:
+        return np.dtype(self.dtype) if self.dtype else None
+
+
+@dataclass(frozen=True)
+class Done:
+    facts: dict[str, Any]
+    notes: list[str]
+
+
+@dataclass(frozen=True)
+class DenoiseTask:
+    settings: Settings
+    output: Output
+    residual_gain: float | None = None
+
+    def __call__(self, job: Job, cores: Cores, progress: Progress) -> Done:
+        started, output = time.perf_counter(), self.output
+        with ExitStack() as stack:
+            file = stack.enter_context(open_input(job.input))
+            image = read_image(file, output.limits)
+            stack.enter_context(cores.room_for(max(frame.samples for frame in image.frames)))
+            denoised = DenoisedFrames(image, self.settings, output.sample_type, cores, progress)
+            target, result = formats.FORMATS[job.format or image.format], denoised.result
+            write_residual = None
+            if job.residual:
+                residual = stack.enter_context(closing(Residual(image, result)))
+                result, kind = residual.watched, formats.by_name(job.residual) or target
+                removed = for_format(residual.image(kind, self.residual_gain), kind)
+                write_residual = functools.partial(write_image, removed, job.residual, True)
+            result = for_format(result, target)
+            # Encoding again would cost a lossy file quality, and a bilevel one its compactness.
+            fragile = image.lossy or image.frames[0].bilevel
+            as_it_was = target.name == image.format and not (
+                output.dtype or output.quality or job.residual
+            )
+            if fragile and as_it_was and denoised.changes_nothing():
+                image.frames[0].pixels()  # a damaged file must still fail
+                with atomic_output(job.output, output.overwrite) as copy:
+                    file.seek(0)
+                    shutil.copyfileobj(file, copy)
+                result = replace(result, notes=())
+            else:
+                # The output is named last: once it exists, --skip-existing takes the job for done.
+                write_image(result, job.output, output.overwrite, output.quality, write_residual)
+        model, notes = denoised.findings()
+        if model and self.settings.noise.is_estimated and not image.frames[0].bilevel:
+            notes.append(f"estimated {model.summary()}")
+        facts = {
+            "sigma": model and model.sigma,
+            "noise": model and model.kind,
+            "method": self.settings.method,
+            "profile": self.settings.profile.name,
+            "seconds": round(time.perf_counter() - started, 4),
+        }
+        return Done(facts, [*result.notes, *notes])
+
+
+@dataclass(frozen=True)
+class AddNoiseTask:
+    recipe: Recipe
+    seed: int
+    data_range: float | None
+    output: Output
+
+    def __call__(self, job: Job, cores: Cores, progress: Progress) -> Done:
+        dtype = self.output.sample_type
+        with open_input(job.input) as file:
+            image = read_image(file, self.output.limits)
+            levels_of = levels_by_frame(image, self.data_range)
+            rng = np.random.default_rng(self.seed)
+
+            def read(number: int, rows: slice) -> Array:
+                frame = image.frames[number]
+                source, levels, clean = frame.source, levels_of(frame), frame.pixels(rows)
+                stored = np.dtype(np.uint8) if source.dtype.kind == "b" else source.dtype
+                result = convert(clean, source, levels, dtype or stored)
+                noisy = self.recipe.apply(clean[..., source.colours], levels.range, rng, rows)
+                result[..., source.colours] = cast_colours(noisy, source, levels, result.dtype)
+                progress((number + 1) / len(image.frames))
+                return result
+
+            frames = [
+                replace(frame.reading(functools.partial(read, number), dtype), bilevel=False)
+                for number, frame in enumerate(image.frames)
+            ]
+            result = for_format(
+                replace(image, frames=frames), formats.FORMATS[job.format or image.format]
+            )
+            with cores.room_for(max(frame.samples for frame in frames)):
+                write_image(result, job.output, self.output.overwrite, self.output.quality)
+            facts = self.recipe.facts(levels_of(image.frames[0]).range) | {"seed": self.seed}
+        return Done(facts, list(result.notes))

@@ -1,0 +1,57 @@
+"""`nlm add-noise`."""
+
+from typing import Any
+
+import click
+
+from nlm_cli.batch.tasks import AddNoiseTask
+from nlm_cli.cli import options
+from nlm_cli.cli.file_batch import output_of, run_file_batch
+from nlm_cli.errors import UsageError
+from nlm_cli.parameters import POSITIVE
+from nlm_cli.pipeline.recipe import Recipe
+
+EXAMPLES = """\b
+Examples:
+  nlm add-noise clean.png --sigma 20
+  nlm add-noise clean.png --sigma 50 --dtype float32 -o unclipped.tif
+  nlm add-noise clean.png --noise poisson --peak 30 --read-noise 2
+"""
+
+
+def recipe_of(values: options.Values, sigma: str | None, peak: object) -> Recipe:
+    if peak is None:
+        return Recipe(options.known_noise_of(values, sigma=sigma))
+    if values["gain"] is not None or sigma is not None:
+        raise UsageError("--peak says how much noise there is; leave out --gain and --sigma")
+    # The gain follows from each image's own range; until then any will do.
+    return Recipe(
+        options.known_noise_of(values, sigma=None, gain=1), POSITIVE.check("--peak", peak)
+    )
+
+
+@click.command("add-noise", epilog=EXAMPLES)
+@options.inputs
+@click.option(
+    "-s",
+    "--sigma",
+    metavar="S",
+    help="The deviation in the file's units, or a share of the range (8%).",
+)
+@click.option("--peak", metavar="X", help="Poisson noise: photons at full brightness.")
+@options.known_noise
+@options.seed
+@options.data_range
+@options.outputs
+@options.machines
+@options.as_json
+@options.general
+def command(**values: Any) -> int:
+    """Add seeded noise, for experiments.
+
+    Without -o, a.png becomes a_noisy.png. Integer outputs are rounded and clipped. Multiplicative
+    noise has the deviation --sigma at full brightness.
+    """
+    recipe = recipe_of(values, values["sigma"], values["peak"])
+    task = AddNoiseTask(recipe, values["seed"], values["data_range"], output_of(values))
+    return run_file_batch(task, "_noisy", values)

@@ -1,0 +1,70 @@
+"""`nlm compare`."""
+
+from typing import Any
+
+import click
+
+from nlm_cli.batch.cores import Cores
+from nlm_cli.batch.run import Where, run_tasks
+from nlm_cli.cli import console, options
+from nlm_cli.cli.tables import Printer
+from nlm_cli.errors import NlmError
+from nlm_cli.evaluation.pairs import Pair, load_test, pairs_of
+from nlm_cli.evaluation.scores import Row, mean_of, score
+from nlm_cli.io.files import load_stack
+from nlm_cli.kernels.runtime import Progress
+from nlm_cli.pipeline.levels import infer_levels
+
+EXAMPLES = """\b
+Examples:
+  nlm compare clean.png result.png
+  nlm compare clean results --crop 20 --json
+"""
+COLUMNS = ("reference", "test", "psnr", "ssim", "mse", "data_range")
+
+
+@click.command("compare", epilog=EXAMPLES)
+@click.argument("reference", type=options.PATH)
+@click.argument("test", type=options.PATH)
+@options.recursive
+@options.crop
+@options.data_range
+@options.threads
+@options.as_json
+@options.as_csv
+@options.general
+def command(**values: Any) -> int:
+    """PSNR, SSIM and MSE of two files, or of two folders paired by name.
+
+    Alpha is not scored. Identical images have no finite PSNR: it is null in JSON, and the mean
+    says how many it left out.
+    """
+
+    def compare(pair: Pair, cores: Cores, progress: Progress) -> Row:
+        if pair.problem or pair.test is None:
+            raise NlmError(pair.problem)
+        reference = load_stack(pair.reference, values["limits"])
+        levels = infer_levels([reference], values["data_range"])
+        test = load_test(
+            pair.test, reference, levels, values["limits"], values["data_range"] is not None
+        )
+        first, second = (source.whole()[..., source.colours] for source in (reference, test))
+        return score(first, second, levels.range, values["crop"]) | {"data_range": levels.range}
+
+    printer = Printer(COLUMNS, ("type", *COLUMNS), values["as_json"], values["as_csv"])
+    pairs, rows = pairs_of(values["reference"], values["test"], values["recursive"]), []
+    with console.ProgressBar(len(pairs), values["quiet"]) as bar:
+        outcomes = run_tasks(compare, pairs, Where(values["threads"]), bar.advance)
+        for number, (pair, outcome) in enumerate(zip(pairs, outcomes, strict=True)):
+            bar.finish(number)
+            names = {"reference": pair.reference, "test": pair.test}
+            if outcome.result:
+                rows.append({"type": "result"} | names | outcome.result)
+                printer.add(rows[-1])
+            else:
+                console.complain(f"{pair.reference}: {outcome.error}", outcome.trace)
+                printer.add({"type": "error"} | names | {"error": outcome.error})
+    if rows and pairs[0].reference != values["reference"]:
+        printer.add({"type": "mean"} | mean_of(rows))
+    printer.finish()
+    return 0 if len(rows) == len(pairs) else 1

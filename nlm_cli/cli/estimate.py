@@ -1,0 +1,148 @@
+"""`nlm estimate`."""
+
+import json
+import os
+from collections.abc import Iterator
+from typing import Any
+
+import click
+
+from nlm_cli.batch.cores import Cores
+from nlm_cli.batch.frames import levels_by_frame
+from nlm_cli.batch.inputs import Input, find_inputs
+from nlm_cli.batch.run import Where, run_tasks
+from nlm_cli.cli import console, options
+from nlm_cli.cli.file_batch import require_piped
+from nlm_cli.cli.side_files import require_free, write_bytes
+from nlm_cli.errors import NlmError, UsageError
+from nlm_cli.evaluation import plots
+from nlm_cli.io.files import open_input, read_image
+from nlm_cli.kernels.runtime import Progress
+from nlm_cli.noise.model import NoiseModel
+from nlm_cli.pipeline.levels import Levels
+from nlm_cli.pipeline.noise_of import TOO_LITTLE, noise_of
+from nlm_cli.pipeline.settings import NoiseSettings
+from nlm_cli.pipeline.source import spread
+
+EXAMPLES = """\b
+Examples:
+  nlm estimate photo.jpg --plot noise.png
+  nlm estimate shoot --save camera.json
+  nlm denoise shoot --noise-model camera.json
+"""
+PAGES_SAMPLED = 5
+Finding = tuple[NoiseModel, Levels]
+
+
+def _median(findings: list[Finding]) -> Finding:
+    return sorted(findings, key=lambda each: each[0].sigma / each[1].range)[
+        (len(findings) - 1) // 2
+    ]
+
+
+def _description(model: NoiseModel, levels: Levels) -> Iterator[str]:
+    yield f"  {model.sigma / levels.range:.2%} of the data range, {levels.range:g}"
+    if model.origin and model.kind == "poisson":
+        yield "  variance = gain * (value - origin), origin " + "/".join(
+            f"{v:.4g}" for v in model.origin
+        )
+    if model.scales and (model.channels > 1 or len(model.scales) > 1):
+        names = "brightness/red-blue/green-magenta" if model.opponent else "each channel"
+        for halvings, scale in enumerate(model.scales):
+            sigmas = "/".join(f"{sigma * 2**halvings:.3g}" for sigma in scale)
+            yield f"  at {2**halvings:2} px: {sigmas}" + ("" if halvings else f" ({names})")
+    if model.factor:
+        points = zip(model.brightness, model.factor, strict=True)
+        yield "  by brightness: " + ", ".join(f"x{factor:.2f} at {at:.4g}" for at, factor in points)
+
+
+def _report(path: str, finding: Finding | None, as_json: bool) -> None:
+    if as_json and finding:
+        model, levels = finding
+        facts = {"sigma": model.sigma, "noise": model.kind, "data_range": levels.range}
+        console.emit_json({"input": path} | facts | {"model": model.as_document()})
+    elif as_json:
+        console.emit_json({"input": path, "sigma": None, "notes": [f"it is {TOO_LITTLE}"]})
+    else:
+        summary = finding[0].summary() if finding else f"{TOO_LITTLE}; denoise it with --sigma"
+        for line in [
+            f"{console.printable(path)}: {summary}",
+            *(_description(*finding) if finding else ()),
+        ]:
+            console.emit(line)
+
+
+@click.command("estimate", epilog=EXAMPLES)
+@options.inputs
+@options.noise_kind
+@click.option(
+    "--save", type=options.PATH, metavar="FILE", help="Save the model, for --noise-model."
+)
+@click.option(
+    "--plot",
+    type=options.PATH,
+    metavar="FILE",
+    help="Draw the noise by brightness and scale (PNG, SVG or PDF).",
+)
+@options.overwrite
+@options.data_range
+@options.threads
+@options.as_json
+@options.general
+def command(**values: Any) -> int:
+    """Show the noise that nlm sees in each image.
+
+    Of several images, --save and --plot take the one with the median noise.
+    """
+
+    def estimate(item: Input, cores: Cores, progress: Progress) -> Finding | None:
+        if item.problem:
+            raise NlmError(item.problem)
+        with open_input(item.path) as file:
+            image = read_image(file, values["limits"])
+            levels = levels_by_frame(image, values["data_range"])
+            frames = [image.frames[n] for n in spread(len(image.frames), 1, PAGES_SAMPLED)]
+            with cores.room_for(frames[0].samples):
+                models = [
+                    noise_of(f.source, levels(f), NoiseSettings(values["noise"])) for f in frames
+                ]
+            found = [(model, levels(f)) for model, f in zip(models, frames, strict=True) if model]
+        return _median(found) if found else None
+
+    figure_format = os.path.splitext(values["plot"] or "")[1][1:].lower()
+    if values["plot"] is not None and figure_format not in plots.FIGURE_FORMATS:
+        raise UsageError("--plot takes a name that ends in .png, .svg or .pdf")
+    for path in (values["save"], values["plot"]):
+        require_free(path, values["overwrite"])
+    if values["plot"]:
+        plots.new_figure()
+    inputs = find_inputs(options.input_arguments(values), values["recursive"], "_denoised")
+    for item in inputs:
+        require_piped(item.path)
+    findings, failed = [], False
+    with console.ProgressBar(len(inputs), values["quiet"]) as bar:
+        outcomes = run_tasks(estimate, inputs, Where(values["threads"]), bar.advance)
+        for number, (item, outcome) in enumerate(zip(inputs, outcomes, strict=True)):
+            bar.finish(number)
+            if outcome.error is None:
+                _report(item.path, outcome.result, values["as_json"])
+                findings += [outcome.result] if outcome.result else []
+                continue
+            failed = True
+            console.complain(f"{item.path}: {outcome.error}", outcome.trace)
+            if values["as_json"]:
+                console.emit_json({"input": item.path, "error": outcome.error})
+    if values["save"] or values["plot"]:
+        if not findings:
+            raise NlmError("no noise could be estimated, so there is nothing to save or plot")
+        model, levels = _median(findings)
+        if values["save"]:
+            write_bytes(
+                values["save"],
+                json.dumps(model.as_document()).encode() + b"\n",
+                values["overwrite"],
+            )
+        if values["plot"]:
+            figure = plots.noise_curves(model, levels.black, levels.black + levels.range)
+            write_bytes(values["plot"], plots.rendered(figure, figure_format), values["overwrite"])
+    return 1 if failed else 0

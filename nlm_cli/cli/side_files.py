@@ -1,0 +1,23 @@
+"""Single extra outputs, such as a report or a plot."""
+
+import os
+
+from nlm_cli.errors import NlmError, UsageError
+from nlm_cli.io.atomic import STANDARD_STREAM, atomic_output, exists_error, is_taken
+
+
+def require_free(path: str | None, overwrite: bool) -> None:
+    """Called before the work, so that none of it is wasted."""
+    if path is None:
+        return
+    if path in ("", STANDARD_STREAM):
+        raise UsageError("this output needs a file name")
+    if os.path.isdir(path):
+        raise NlmError(f"the output {path} is a folder; name a file")
+    if is_taken(path) and not overwrite:
+        raise exists_error(path)
+
+
+def write_bytes(path: str, data: bytes, overwrite: bool) -> None:
+    with atomic_output(path, overwrite) as file:
+        file.write(data)

@@ -1,0 +1,76 @@
+"""`nlm weights`."""
+
+import re
+from typing import Any
+
+import click
+
+from nlm_cli.cli import console, options
+from nlm_cli.cli.side_files import require_free
+from nlm_cli.errors import UsageError, about
+from nlm_cli.evaluation.weights import as_picture, weights_at
+from nlm_cli.io import formats
+from nlm_cli.io.files import format_for, load_stack, save_stack
+from nlm_cli.kernels.runtime import Runtime
+from nlm_cli.machine import thread_count
+from nlm_cli.parameters import Spec
+from nlm_cli.pipeline.settings import make_settings
+
+EXAMPLES = """\b
+Examples:
+  nlm weights img.png --at 120,88 --sigma 20 --profile buades2005
+  nlm weights img.png --at 120,88 --set window=61 -o weights.npy
+"""
+
+
+@click.command("weights", epilog=EXAMPLES)
+@click.argument("path", metavar="INPUT", type=options.PATH)
+@click.option("--at", required=True, metavar="X,Y", help="The pixel; 0,0 is the top left one.")
+@click.option(
+    "-o",
+    "--output",
+    type=options.PATH,
+    help="A picture, or .npy for the numbers.  [default: a_weights.png]",
+)
+@click.option(
+    "--zoom",
+    type=options.typed(Spec("", int, 1, 32)),
+    default=8,
+    help="Enlarges the picture.  [default: 8]",
+)
+@click.option(
+    "-m", "--method", type=click.Choice(["nlm", "inlm"]), default="nlm", help="[default: nlm]"
+)
+@options.sigma
+@options.profile
+@options.assignments
+@options.data_range
+@options.overwrite
+@options.threads
+@options.general
+def command(path: str, **values: Any) -> None:
+    """Draw the weights that one pixel gives to the others in its search window.
+
+    The largest weight is white, and zero is black.
+    """
+    if not (at := re.fullmatch(r"([0-9]{1,9}), ?([0-9]{1,9})", values["at"])):
+        raise UsageError(f"--at takes a column and a row, such as 120,88, not {values['at']!r}")
+    settings = make_settings(
+        options.known_noise_of(values),
+        method=values["method"],
+        profile=values["profile"],
+        parameters=values["assignments"],
+        data_range=values["data_range"],
+    )
+    output = values["output"] or formats.split_suffix(path)[0] + "_weights.png"
+    as_numbers = format_for(output).name == "npy"
+    require_free(output, values["overwrite"])
+    with about(path):
+        source, runtime = (
+            load_stack(path, values["limits"]),
+            Runtime(thread_count(values["threads"])),
+        )
+        weights = weights_at(source, int(at[1]), int(at[2]), settings, runtime)
+        result = weights if as_numbers else as_picture(weights, values["zoom"])
+        save_stack(result[None, ..., None], output, values["overwrite"])
+    console.emit(output)

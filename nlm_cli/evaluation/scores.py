@@ -1,0 +1,54 @@
+"""Scoring one image against another, and means of scores."""
+
+import math
+import statistics
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+from nlm_cli.errors import NlmError
+from nlm_cli.evaluation import metrics
+from nlm_cli.pipeline.source import Array
+
+Row = dict[str, Any]
+MEASURES = ("psnr", "ssim", "mse", "seconds")
+
+
+def score(reference: Array, test: Array, data_range: float, crop: int) -> Row:
+    """PSNR is infinite for equal images; SSIM is None for those smaller than its window."""
+    if 2 * crop >= min(reference.shape[1:3]):
+        raise NlmError(f"--crop {crop} leaves nothing of it; crop less")
+    inner = slice(crop, -crop or None)
+    reference, test = reference[:, inner, inner], test[:, inner, inner]
+    error = metrics.mse(reference, test)
+    if not math.isfinite(error):
+        raise NlmError("it holds NaN or infinity, so it has no score; replace those values")
+    fits = min(reference.shape[1:3]) >= metrics.SSIM_SIDE
+    similarity = metrics.ssim(reference, test, data_range) if fits else None
+    return {"psnr": metrics.psnr_of(error, data_range), "ssim": similarity, "mse": error}
+
+
+def mean_of(rows: Sequence[Row]) -> Row:
+    """Each measure's mean over its finite values, and how many rows each had to leave out."""
+    result: Row = {"count": len(rows)}
+    for measure in (name for name in MEASURES if name in rows[0]):
+        finite = [
+            row[measure] for row in rows if row[measure] is not None and math.isfinite(row[measure])
+        ]
+        result[measure] = statistics.fmean(finite) if finite else None
+        if measure in ("psnr", "ssim"):
+            result[f"{measure}_left_out"] = len(rows) - len(finite)
+    return result
+
+
+def means_by(rows: Iterable[Row], keys: Sequence[str]) -> list[Row]:
+    groups: dict[tuple[Any, ...], list[Row]] = {}
+    for row in rows:
+        groups.setdefault(tuple(row[key] for key in keys), []).append(row)
+
+    def common(group: list[Row]) -> Row:
+        shared = (key for key in ("noise", "sigma", "peak", *keys) if key in group[0])
+        return {
+            key: group[0][key] if len({row[key] for row in group}) == 1 else None for key in shared
+        }
+
+    return [{"type": "mean"} | common(group) | mean_of(group) for group in groups.values()]

@@ -1,0 +1,107 @@
+"""Readies an image for another format: refuses what would lose pixels, and notes the rest."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from nlm_cli.errors import NlmError
+from nlm_cli.io import exif
+from nlm_cli.io.formats import ALL_METADATA, Format
+from nlm_cli.io.record import Frame, ImageFile
+from nlm_cli.pipeline.levels import cast, full_scale
+from nlm_cli.pipeline.source import Array
+
+# By EXIF orientation: transpose first, then the steps down and across.
+UPRIGHT = {
+    2: (0, 1, -1),
+    3: (0, -1, -1),
+    4: (0, -1, 1),
+    5: (1, 1, 1),
+    6: (1, 1, -1),
+    7: (1, -1, -1),
+    8: (1, -1, 1),
+}
+LABELS = {
+    "icc": "colour profile",
+    "exif": "EXIF",
+    "xmp": "XMP",
+    "dpi": "resolution",
+    "text": "text",
+}
+
+
+def _obstacle(frame: Frame, target: Format) -> str | None:
+    source, (height, width, channels) = frame.source, frame.shape
+    if source.alpha is not None and not target.alpha:
+        return "alpha; use --format png or tiff"
+    if frame.cmyk and not target.cmyk:
+        return "CMYK; use --format tiff or jpeg"
+    expected = (4 if frame.cmyk else 3 if source.rgb else 1) + (source.alpha is not None)
+    if channels != expected and not target.any_channels:
+        return f"these {channels} channels; use --format tiff"
+    if target.dtypes and source.dtype.name not in target.dtypes:
+        return f"{source.dtype.name} samples; use --dtype {target.dtypes[-1]}, or --format tiff"
+    if max(height, width) > target.longest_side:
+        return f"a side over {target.longest_side} pixels; use --format tiff"
+    return None
+
+
+def _plain(frame: Frame, target: Format) -> Frame:
+    """Spells out in the pixels what only the old format could say in its header."""
+    source = frame.source
+    keeps_peak = target.name == "pnm" or (
+        target.name == "tiff" and ((source.peak or 0) + 1).bit_count() == 1
+    )
+    stretched = source.peak and not keeps_peak
+    if frame.white_is_zero or stretched or source.premultiplied:
+        white, original = full_scale(source.dtype, source.peak), frame
+
+        def read(rows: slice) -> Array:
+            values = original.pixels(rows) / white
+            if source.premultiplied:
+                opacity = values[..., [source.alpha]]
+                values[..., source.colours] /= np.where(opacity > 0, opacity, 1)
+            if original.white_is_zero:
+                values[..., source.colours] = 1 - values[..., source.colours]
+            return cast(values * (full_scale(source.dtype) if stretched else white), source.dtype)
+
+        frame = frame.reading(read)
+        plain = replace(frame.source, premultiplied=False, peak=None if stretched else source.peak)
+        frame = replace(frame, source=plain, white_is_zero=False)
+    turn = UPRIGHT.get(exif.orientation(frame.metadata.exif))
+    if turn and "exif" not in target.metadata:
+        (transposed, down, across), stored, (height, width, channels) = turn, frame, frame.shape
+        frame = frame.reading(
+            lambda rows: stored.pixels().swapaxes(0, transposed)[::down, ::across][rows]
+        )
+        if transposed:
+            frame = replace(frame, source=replace(frame.source, shape=(1, width, height, channels)))
+    return frame
+
+
+def for_format(image: ImageFile, target: Format) -> ImageFile:
+    """Touches no pixel, so a refusal comes before the work."""
+    name, frames = target.name.upper(), image.frames
+    if target.name == "gif":
+        raise NlmError("GIF cannot hold a denoised picture's colours; use --format png")
+    same = target.module == f"nlm_cli.io.{image.format.removesuffix('-gz')}"
+    if target.name.startswith("nifti") and not same:
+        raise NlmError("NIfTI output needs a NIfTI input's header; use --format tiff or npy")
+    if len(frames) > 1 and not target.stacks:
+        raise NlmError(f"{name} cannot hold {len(frames)} pages; use --format tiff")
+    if target.name == "npy" and len({(frame.shape, frame.source.dtype) for frame in frames}) > 1:
+        raise NlmError("NPY cannot hold pages of different sizes or types; use --format tiff")
+    for frame in frames:
+        if obstacle := _obstacle(frame, target):
+            raise NlmError(f"{name} cannot hold {obstacle}")
+    if same:
+        return replace(image, format=target.name)
+    held = frames[0].metadata
+    lost = [
+        LABELS[key] for key in ALL_METADATA if getattr(held, key) and key not in target.metadata
+    ]
+    lost += ["NIfTI header"] if image.format.startswith("nifti") else []
+    notes = (f"{name} has no place for its {', '.join(lost)}",) if lost else ()
+    if target.name != "npy":  # an array holds values, not looks
+        frames = [_plain(frame, target) for frame in frames]
+    return replace(image, format=target.name, frames=frames, notes=image.notes + notes)

@@ -1,0 +1,95 @@
+"""Opening and saving image files of any format."""
+
+import os
+import shutil
+import sys
+import tempfile
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from importlib import import_module
+from typing import IO
+
+import numpy as np
+
+from nlm_cli.errors import NlmError, UsageError, describe
+from nlm_cli.io import formats
+from nlm_cli.io.atomic import STANDARD_STREAM, atomic_output
+from nlm_cli.io.convert import for_format
+from nlm_cli.io.record import ImageFile, Limits, array_frames, guarded
+from nlm_cli.pipeline.source import Array, Source
+
+
+@contextmanager
+def open_input(path: str) -> Iterator[IO[bytes]]:
+    """Always seekable: a pipe is first copied to a temporary file."""
+    with ExitStack() as stack:
+        file = (
+            sys.stdin.buffer if path == STANDARD_STREAM else stack.enter_context(open(path, "rb"))
+        )
+        if path == STANDARD_STREAM or not file.seekable():
+            pipe, file = file, stack.enter_context(tempfile.TemporaryFile())
+            shutil.copyfileobj(pipe, file)
+            file.seek(0)
+        yield file
+
+
+def read_image(file: IO[bytes], limits: Limits) -> ImageFile:
+    """Reads the headers. The pixels come later, so `file` must stay open."""
+    head = file.read(formats.HEAD_BYTES)
+    file.seek(0)
+    if not head:
+        raise NlmError("the file is empty")
+    found = formats.by_content(head)
+    if found is None:
+        raise NlmError("not an image that nlm reads; 'nlm info' lists the formats")
+    return guarded(import_module(found.module).read)(file, limits)
+
+
+def write_image(
+    image: ImageFile,
+    path: str,
+    overwrite: bool,
+    quality: int | None = None,
+    before_naming: Callable[[], None] | None = None,
+) -> None:
+    """`image` comes from `for_format`."""
+    with atomic_output(path, overwrite) as file:
+        import_module(formats.FORMATS[image.format].module).write(image, file, quality)
+        if before_naming:
+            before_naming()
+
+
+def load_stack(path: str, limits: Limits) -> Source:
+    """All frames in memory, for commands that need them as one array."""
+    with open_input(path) as file:
+        frames = read_image(file, limits).frames
+        first = frames[0].source
+        if len({frame.source.shape for frame in frames}) > 1:
+            raise NlmError("its pages differ in size; split the file")
+        limits.check(frames[0].shape, len(frames) * frames[0].samples * first.dtype.itemsize)
+        stack = np.stack([frame.pixels() for frame in frames])
+    return Source.of(stack, rgb=first.rgb, alpha=first.alpha, peak=first.peak)
+
+
+def load_for_option(path: str, limits: Limits) -> Array:
+    """A grey image or stack that an option names, with the axes (z, y, x)."""
+    try:
+        source = load_stack(path, limits)
+    except (NlmError, OSError) as error:
+        raise UsageError(f"{path}: {describe(error)}") from error
+    if source.shape[3] != 1:
+        raise UsageError(f"{path}: it has {source.shape[3]} channels; give a grey image")
+    return source.whole()[..., 0]
+
+
+def format_for(path: str) -> formats.Format:
+    found = formats.by_name(os.path.basename(path))
+    if found is None or found.name not in formats.WRITABLE:
+        raise UsageError(f"{path}: the suffix names no format that nlm writes; use .png or .tif")
+    return found
+
+
+def save_stack(stack: Array, path: str, overwrite: bool) -> None:
+    """Saves an array with the axes (z, y, x, channel), in the format that the suffix names."""
+    image = ImageFile("", array_frames(stack))
+    write_image(for_format(image, format_for(path)), path, overwrite)

@@ -1,0 +1,144 @@
+"""The one record that stands between the codecs and everything else."""
+
+import functools
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from nlm_cli.errors import NlmError
+from nlm_cli.machine import memory_limit
+from nlm_cli.pipeline.source import ALL, Array, Source
+
+MAX_PIXELS = 2_000_000_000
+MAX_CHANNELS = 512
+COPIES_IN_MEMORY = 3  # decoded, denoised and encoded
+
+
+@dataclass(frozen=True)
+class Metadata:
+    """What can travel from one format to another."""
+
+    icc: bytes | None = None
+    exif: bytes | None = None  # a TIFF structure, without JPEG's "Exif" prefix
+    xmp: bytes | None = None
+    dpi: tuple[float, float] | None = None
+    text: Mapping[str, str] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Frame:
+    """One picture, in true colours and at least 8 bits. Its pixels are read on demand."""
+
+    source: Source
+    cmyk: bool = False
+    white_is_zero: bool = False
+    bilevel: bool = False
+    metadata: Metadata = field(default_factory=Metadata)
+    native: Any = None  # what only the same format's writer understands
+
+    @property
+    def shape(self) -> tuple[int, int, int]:
+        return self.source.shape[1:]
+
+    @property
+    def samples(self) -> int:
+        height, width, channels = self.shape
+        return height * width * channels
+
+    def pixels(self, rows: slice = ALL) -> Array:
+        """With the axes (y, x, channel)."""
+        return self.source.read(ALL, rows)[0]
+
+    def reading(
+        self, read: Callable[[slice], Array], dtype: np.dtype[Any] | None = None
+    ) -> "Frame":
+        """The same frame with other pixels: `read` gives the rows asked for."""
+        source = replace(self.source, read=lambda _, rows: read(rows)[None])
+        if dtype is not None and dtype.name != source.dtype.name:
+            source = replace(source, dtype=dtype, peak=None)
+        return replace(self, source=source)
+
+
+@dataclass(frozen=True)
+class ImageFile:
+    format: str
+    frames: Sequence[Frame]
+    lossy: bool = False
+    notes: tuple[str, ...] = ()
+    native: Any = None
+    # The frames' numbers, in runs along z or time. By default, all frames in one run.
+    find_volumes: Callable[[], list[list[int]]] | None = None
+
+    def volumes(self) -> list[list[int]]:
+        return self.find_volumes() if self.find_volumes else [list(range(len(self.frames)))]
+
+
+@dataclass(frozen=True)
+class Limits:
+    max_pixels: int = MAX_PIXELS
+
+    def check(self, shape: Sequence[int], bytes_in_memory: int) -> None:
+        """Called with a header's claims, before anything is allocated."""
+        height, width, channels = shape
+        if min(shape) < 1:
+            raise NlmError("the image has no pixels")
+        if height * width > self.max_pixels:
+            raise NlmError(
+                f"{width}x{height} pixels is over the limit of {self.max_pixels}; "
+                f"raise --max-pixels if the file is sound"
+            )
+        if channels > MAX_CHANNELS:
+            raise NlmError(f"{channels} channels is over the limit of {MAX_CHANNELS}")
+        if bytes_in_memory > 2**26 and COPIES_IN_MEMORY * bytes_in_memory > memory_limit():
+            raise NlmError(
+                f"{width}x{height} pixels need {COPIES_IN_MEMORY * bytes_in_memory / 1e9:.1f} GB "
+                f"of memory, and there is {memory_limit() / 1e9:.1f}; a tiled TIFF would stream"
+            )
+
+
+class Damaged(NlmError):
+    def __init__(self, cause: object) -> None:
+        super().__init__(f"damaged or truncated ({cause}); get a fresh copy of the file")
+
+
+def guarded(decode: Callable[..., Any]) -> Callable[..., Any]:
+    """Decoders meet bad bytes with all kinds of exceptions. To the user they mean one thing."""
+
+    @functools.wraps(decode)
+    def wrapper(*arguments: Any) -> Any:
+        try:
+            return decode(*arguments)
+        except (NlmError, MemoryError):
+            raise
+        except Exception as error:
+            raise Damaged(str(error)[:120] or type(error).__name__) from error
+
+    return wrapper
+
+
+def lazy_source(
+    shape: tuple[int, int, int],
+    dtype: Any,
+    decode: Callable[[], Array],
+    limits: Limits,
+    **traits: Any,
+) -> Source:
+    """For formats that decode a whole picture at once. Grey or RGB, then alpha, unless told."""
+    limits.check(shape, shape[0] * shape[1] * shape[2] * np.dtype(dtype).itemsize)
+    pixels = functools.cache(guarded(lambda: decode().reshape(1, *shape)))
+    usual = {"rgb": shape[2] >= 3, "alpha": shape[2] - 1 if shape[2] % 2 == 0 else None}
+    return Source((1, *shape), np.dtype(dtype), lambda _, rows: pixels()[:, rows], **usual | traits)
+
+
+def array_frames(stack: Array) -> list[Frame]:
+    """Frames for an array with the axes (..., y, x, channel)."""
+    rgb = stack.shape[-1] == 3
+    return [Frame(Source.of(stack[index][None], rgb=rgb)) for index in np.ndindex(stack.shape[:-3])]
+
+
+def runs_along(shape: Sequence[int], axis: int) -> list[list[int]]:
+    """The numbers of frames laid out in `shape`, in runs along one axis."""
+    numbers = np.arange(int(np.prod(shape))).reshape(shape)
+    return np.moveaxis(numbers, axis, -1).reshape(-1, shape[axis]).tolist()

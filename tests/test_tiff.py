@@ -1,0 +1,198 @@
+"""TIFF's layouts and structure."""
+
+import io
+from pathlib import Path
+
+import numpy as np
+import pytest
+import tifffile
+from PIL import Image
+from support import as_bytes, blobs, camera, coffee, noisy, read, rms
+
+from nlm_cli import denoise
+from nlm_cli.batch.cores import Cores
+from nlm_cli.batch.plan import Job
+from nlm_cli.batch.tasks import DenoiseTask, Output
+from nlm_cli.io.tiff import pixels, writer
+from nlm_cli.pipeline import denoiser
+from nlm_cli.pipeline.settings import make_settings, noise_settings
+
+OPTIONS = ("--sigma", 20, "--method", "gnlm")
+
+
+def expected(image, **more):
+    return denoise(image, 20, method="gnlm", **more)
+
+
+def stack(*shape):
+    return as_bytes(noisy(np.broadcast_to(blobs(shape[-3:]), shape)))
+
+
+@pytest.mark.parametrize(
+    "layout",
+    [
+        {"compression": "lzw", "predictor": True},
+        {"tile": (32, 16), "compression": "zstd"},
+        {"bigtiff": True, "byteorder": ">"},
+        {"planarconfig": "separate", "compression": "packbits"},
+    ],
+)
+def test_storage_is_kept(nlm, layout):
+    image, axis = as_bytes(noisy(coffee(50))), 0 if "planarconfig" in layout else 2
+    tifffile.imwrite("a.tif", np.moveaxis(image, 2, axis), photometric="rgb", **layout)
+    nlm("denoise", "a.tif", *OPTIONS)
+    with tifffile.TiffFile("a.tif") as before, tifffile.TiffFile("a_denoised.tif") as after:
+        assert (np.moveaxis(after.asarray(), axis, 2) == expected(image)).all()
+        assert (after.is_bigtiff, after.byteorder) == (before.is_bigtiff, before.byteorder)
+        for name in ("compression", "predictor", "planarconfig", "tile"):
+            assert getattr(after.pages[0], name) == getattr(before.pages[0], name)
+
+
+def test_white_is_zero_and_12_bits_look_the_same(nlm):
+    tifffile.imwrite("white.tif", camera(), photometric="miniswhite")
+    tifffile.imwrite("twelve.tif", camera().astype(np.uint16) * 16, bitspersample=12)
+    tifffile.imwrite("four.tif", camera() // 16, bitspersample=4)
+    for format in ("tiff", "png"):
+        nlm(
+            "denoise",
+            "white.tif",
+            "twelve.tif",
+            "four.tif",
+            "-o",
+            "out",
+            "-s",
+            0,
+            "--format",
+            format,
+        )
+    assert (read("out/white.tif") == 255 - camera()).all() and (
+        read("out/white.png") == 255 - camera()
+    ).all()
+    assert tifffile.TiffFile("out/twelve.tif").pages[0].bitspersample == 12
+    assert abs(read("out/twelve.png") / 65535 - camera() * 16.0 / 4095).max() < 1e-5
+    assert (read("out/four.tif") == camera() // 16 * 17).all()
+
+
+def test_tags_decide_what_is_a_channel(nlm):
+    pages, bands = stack(3, 30, 40), stack(7, 30, 40).transpose(1, 2, 0)
+    tifffile.imwrite("pages.tif", pages, photometric="minisblack")
+    tifffile.imwrite("bands.tif", bands, photometric="minisblack", planarconfig="contig")
+    with tifffile.TiffWriter("sizes.tif") as file:
+        file.write(pages[0], subifds=1, description="first", metadata=None)
+        file.write(pages[0, ::2, ::2], subfiletype=1, metadata=None)
+        file.write(as_bytes(noisy(coffee(20))), description="second", metadata=None)
+    nlm("denoise", "pages.tif", "bands.tif", "sizes.tif", *OPTIONS)
+    assert (tifffile.imread("pages_denoised.tif") == [expected(page) for page in pages]).all()
+    assert (tifffile.imread("bands_denoised.tif") == expected(bands, channel_axis=2)).all()
+    with tifffile.TiffFile("sizes_denoised.tif") as result:
+        assert [(p.shape, p.description) for p in result.pages] == [
+            ((30, 40), "first"),
+            ((20, 20, 3), "second"),
+        ]
+        assert (result.pages[0].pages[0].asarray() == expected(pages[0, ::2, ::2])).all()
+
+
+@pytest.mark.parametrize("truncate", [False, True])
+@pytest.mark.parametrize("volume", [False, True])
+def test_imagej_hyperstack(nlm, truncate, volume):
+    data = stack(2, 2, 6, 24, 28).transpose(0, 2, 1, 3, 4)
+    metadata = {
+        "axes": "TZCYX",
+        "spacing": 2.5,
+        "unit": "um",
+        "Labels": [f"plane {n}" for n in range(24)],
+    }
+    tifffile.imwrite(
+        "a.tif", data, imagej=True, resolution=(4, 4), metadata=metadata, truncate=truncate
+    )
+    nlm("denoise", "a.tif", *OPTIONS, *["--volume"] * volume)
+    with tifffile.TiffFile("a.tif") as before, tifffile.TiffFile("a_denoised.tif") as after:
+        assert after.imagej_metadata == before.imagej_metadata and after.series[0].axes == "TZCYX"
+        assert after.pages[0].resolution == (4, 4) and after.series[0].dataoffset is not None
+        by_channel = expected(data.transpose(0, 2, 1, 3, 4), volume=volume)
+        assert (after.asarray() == by_channel.transpose(0, 2, 1, 3, 4)).all()
+
+
+def test_ome(nlm):
+    data = stack(2, 5, 24, 28)
+    metadata = {"axes": "CZYX", "PhysicalSizeX": 0.2, "Channel": {"Name": ["DAPI", "µ-GFP"]}}
+    tifffile.imwrite("a.ome.tif", data, metadata=metadata)
+    nlm("denoise", "a.ome.tif", *OPTIONS, "--volume")
+    with tifffile.TiffFile("a.ome.tif") as before, tifffile.TiffFile("a_denoised.ome.tif") as after:
+        assert after.ome_metadata == before.ome_metadata
+        assert (after.asarray() == expected(data, volume=True)).all()
+    nlm("denoise", "a.ome.tif", *OPTIONS, "--dtype", "float32", "-o", "b.ome.tif")
+    assert 'Type="float"' in tifffile.TiffFile("b.ome.tif").ome_metadata
+
+
+def test_ome_planes_do_not_point_at_the_noisy_file(nlm, shared):
+    nlm("denoise", shared / "formats/tiff/z-series.ome.tif", "-o", "b.ome.tif", "-s", 0)
+    with tifffile.TiffFile("b.ome.tif") as result:
+        assert "FileName" not in result.ome_metadata and result.series[0].axes == "ZYX"
+
+
+def test_geotiff(nlm):
+    heights = noisy(camera(), 10)
+    heights[30:50, 30:50] = -9999
+    tags = [
+        (33550, 12, 3, (30.0, 30.0, 0.0)),
+        (34735, 3, 8, (1, 1, 0, 1, 3072, 0, 1, 32633)),
+        (42113, 2, 0, "-9999"),
+    ]
+    tifffile.imwrite("a.tif", heights, extratags=tags)
+    nlm("denoise", "a.tif")
+    with tifffile.TiffFile("a.tif") as before, tifffile.TiffFile("a_denoised.tif") as after:
+        assert after.geotiff_metadata == before.geotiff_metadata and after.pages[0].nodata == -9999
+        result, known = after.asarray(), heights != -9999
+        assert (result[~known] == -9999).all() and rms(result[known], camera()[known]) < 4.5
+
+
+def test_a_stack_cut_between_pages_is_an_error(nlm):
+    pages = [Image.fromarray(page) for page in stack(4, 20, 20)]
+    pages[0].save("a.tif", save_all=True, append_images=pages[1:])
+    with tifffile.TiffFile("a.tif") as file:
+        cut = file.pages[2].offset
+    Path("a.tif").write_bytes(Path("a.tif").read_bytes()[:cut])
+    nlm("denoise", "a.tif", status=1).says("truncated")
+
+
+def test_tiff_through_pipes(nlm):
+    data, file = stack(5, 20, 24), io.BytesIO()
+    tifffile.imwrite(file, data)
+    result = nlm("denoise", "-", *OPTIONS, stdin=file.getvalue())
+    assert (tifffile.imread(io.BytesIO(result.stdout)) == expected(data)).all()
+
+
+@pytest.mark.parametrize(
+    "layout",
+    [
+        {},
+        {"tile": (48, 32)},
+        {"rowsperstrip": 7, "compression": "lzw"},
+        {"planarconfig": "separate"},
+    ],
+)
+def test_huge_pages_and_volumes_stream(tmp_path, monkeypatch, layout):
+    image = np.tile(as_bytes(noisy(coffee(100))), (12, 3, 1))
+    whole, planar = expected(image), "planarconfig" in layout
+    source, target = str(tmp_path / "a.tif"), str(tmp_path / "b.tif")
+    tifffile.imwrite(
+        source, np.moveaxis(image, 2, 0) if planar else image, photometric="rgb", **layout
+    )
+    for module in (pixels, writer):
+        monkeypatch.setattr(module, "WHOLE_PAGE_BYTES", 1000)
+    monkeypatch.setattr(writer, "BAND_SAMPLES", 1000)
+    monkeypatch.setattr(pixels.PixelReader, "_whole", None)
+    settings = make_settings(noise_settings(sigma=20), method="gnlm")
+    DenoiseTask(settings, Output())(Job(source, target), Cores(2), lambda done: None)
+    assert (tifffile.imread(target) == whole).all()
+
+
+def test_volumes_stream_in_slabs(tmp_path, monkeypatch):
+    data, source, target = stack(70, 20, 24), str(tmp_path / "a.tif"), str(tmp_path / "b.tif")
+    tifffile.imwrite(source, data)
+    whole = denoise(data, 20, method="nlm", volume=True)
+    monkeypatch.setattr(denoiser, "BLOCK_SAMPLES", 1000)
+    settings = make_settings(noise_settings(sigma=20), method="nlm", volume=True)
+    DenoiseTask(settings, Output())(Job(source, target), Cores(2), lambda done: None)
+    assert (tifffile.imread(target) == whole).all()
