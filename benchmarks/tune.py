@@ -21,6 +21,7 @@ from nlm_cli.colour import to_opponent, to_rgb
 from nlm_cli.kernels.runtime import Runtime
 from nlm_cli.methods._interface import Noisy
 from nlm_cli.parameters import specs_of
+from nlm_cli.profiles import load_profile
 from tuning_plans import PLANS, ROWS, Plan
 
 CROP = 180  # the size of the grey tuning crops
@@ -77,7 +78,9 @@ def tune_row(name: str, kind: str, plan: Plan, sigma: float) -> tuple[dict, floa
             for key, value in zip(plan.start, scaled, strict=True)
         }
 
-    values = plan.fixed | {key: options[0] for key, options in plan.options.items()} | plan.start
+    base = load_profile(plan.base).row(name, kind, sigma).parameters if plan.base else {}
+    plan = plan.but(start={key: base[key] for key in plan.start if key in base})
+    values = base | plan.fixed | {key: each[0] for key, each in plan.options.items()} | plan.start
     values, _ = choose_sizes(values, score(values))
     found = minimize(
         lambda steps: -score(moved(steps)),

@@ -17,6 +17,7 @@ class Plan:
     options: dict = field(default_factory=dict)
     pixels: float = 0.7e6  # of tuning data in one trial
     trials: int = 40
+    base: str | None = None  # a profile whose row is the starting point
 
     def but(self, fixed=(), start=(), options=(), **more) -> "Plan":
         return replace(
@@ -47,7 +48,7 @@ GNLM = Plan(
     pixels=0.6e6,
     trials=15,
 )
-GNLM_FAST = GNLM.but(options={"patch": [7, 3, 5, 9], "window": [7, 5], "window2": [7, 5]})
+GNLM_FAST = GNLM.but(options={"patch": [7, 3, 5], "window": [7], "window2": [5]})
 GNLM_COLOUR = {"start": {"chroma_weight": 0.7, "chroma_decay": 1.6}, "trials": 25}
 
 RIDGE = Plan(
@@ -78,14 +79,13 @@ RIDGE_COLOUR = {
     "options": {"pilot_patch": [3, 5], "patch": [7, 6, 8], "refine_patch": [6, 5]},
 }
 
+# The paper's rows, with windows a fraction of its own. Only the decays are tuned.
 ORDERING = Plan(
-    {"paths": 10, "window": 21, "window2": 31, "epsilon": 100, "epsilon2": 1000}
-    | {"smooth_span": 9, "edge_span": 5, "patch2": 4},
-    {"smooth_below": 1.1, "smooth_gamma": 4, "edge_gamma": 1.7}
-    | {"smooth_below2": 0.4, "smooth_gamma2": 0.3, "edge_gamma2": 0.6},
-    {"patch": [10, 6, 14], "smooth_span2": [41, 21], "edge_span2": [9, 5, 15]},
-    pixels=0.14e6,
-    trials=22,
+    {"window": 15, "window2": 27},
+    {"smooth_gamma": 4, "edge_gamma": 1.5, "smooth_gamma2": 0.3, "edge_gamma2": 0.5},
+    pixels=0.13e6,
+    trials=12,
+    base="paper",
 )
 
 VOLUME = {"options": {"patch": [3, 5], "window": [7, 5, 11]}, "pixels": 0.1e6}
@@ -111,8 +111,10 @@ PLANS = {
         "gnlm": _both(GNLM, **GNLM_COLOUR)
         | {"volume": GNLM.but(**VOLUME).but(options={"window": [7, 5], "window2": [7, 5]})},
         "inlm": _both(INLM),
-        "ordering": _both(ORDERING, options={"patch": [7, 5, 10]}),
+        "ordering": _both(ORDERING),
         "ridge": _both(RIDGE, **RIDGE_COLOUR),
     },
-    "best": {"ridge": _both(RIDGE_BEST, **RIDGE_COLOUR)},
+    "best": {
+        "ridge": _both(RIDGE_BEST, fixed={"refinements": 4, "refine_group": 48}, **RIDGE_COLOUR)
+    },
 }

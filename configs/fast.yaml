@@ -74,7 +74,24 @@ methods:
       variance_ratio: 0.321, threshold: 6.02, gradient_angle: 180}
   ridge:
     grey:
+    - {sigma_max: 9, patch: 6, group: 16, window: 15, stride: 6, penalty: 1.21, match_offset: -0.22,
+      pilot_patch: 7, pilot_decay: 0.39, pilot_decay2: 1.16}
+    - {sigma_max: 20, patch: 8, group: 16, window: 15, stride: 6, penalty: 0.911, match_offset: -0.203,
+      pilot_patch: 7, pilot_decay: 0.459, pilot_decay2: 1.11}
     - {sigma_max: 35, patch: 8, group: 16, window: 15, stride: 6, penalty: 0.888, match_offset: -0.198,
       pilot_patch: 7, pilot_decay: 0.48, pilot_decay2: 1.02}
     - {sigma_max: 65, patch: 8, group: 16, window: 15, stride: 6, penalty: 1.09, match_offset: -0.198,
       pilot_patch: 7, pilot_decay: 0.449, pilot_decay2: 0.998}
+    - {patch: 8, group: 16, window: 15, stride: 6, penalty: 2.92, match_offset: -0.204, pilot_patch: 7,
+      pilot_decay: 0.438, pilot_decay2: 0.684}
+    colour:
+    - {sigma_max: 9, patch: 6, group: 16, window: 15, stride: 6, penalty: 0.74, match_offset: -0.143,
+      pilot_patch: 3, pilot_decay: 0.43, pilot_decay2: 1.23, refine_patch: 6, chroma_penalty: 3.19}
+    - {sigma_max: 20, patch: 7, group: 16, window: 15, stride: 6, penalty: 0.983, match_offset: -0.381,
+      pilot_patch: 3, pilot_decay: 0.259, pilot_decay2: 1.03, refine_patch: 6, chroma_penalty: 2.87}
+    - {sigma_max: 35, patch: 7, group: 16, window: 15, stride: 6, penalty: 0.832, match_offset: -0.297,
+      pilot_patch: 3, pilot_decay: 0.266, pilot_decay2: 1.09, refine_patch: 6, chroma_penalty: 3.14}
+    - {sigma_max: 65, patch: 8, group: 16, window: 15, stride: 6, penalty: 0.727, match_offset: -0.375,
+      pilot_patch: 3, pilot_decay: 0.323, pilot_decay2: 1.02, refine_patch: 6, chroma_penalty: 4.83}
+    - {patch: 8, group: 16, window: 15, stride: 6, penalty: 1.16, match_offset: -0.282, pilot_patch: 5,
+      pilot_decay: 0.262, pilot_decay2: 0.725, refine_patch: 6, chroma_penalty: 7.35}

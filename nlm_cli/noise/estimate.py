@@ -10,10 +10,16 @@ from nlm_cli.noise.blocks import Blocks, Mask, Values, flattest, measure
 from nlm_cli.noise.correlated import estimate_correlated, is_white
 from nlm_cli.noise.evidence import FEWEST_BLOCKS, Evidence
 from nlm_cli.noise.model import NoiseModel
-from nlm_cli.noise.white import FLAT_SHARE, SMALLEST, Curve, channel_variances, flat_variance
+from nlm_cli.noise.white import (
+    FLAT_SHARE,
+    GOOD_FIT,
+    SMALLEST,
+    Curve,
+    channel_variances,
+    flat_variance,
+)
 
 SAME_VARIANCE = 1.25  # channels within this ratio share one sigma
-GOOD_FIT = 0.2  # a law's misfit, in log variance
 RAYLEIGH_VARIANCE = 2 - np.pi / 2
 
 
@@ -34,21 +40,23 @@ def _gaussian(blocks: Blocks, opponent_blocks: Blocks | None) -> NoiseModel:
     return _from_variances(variances)
 
 
+def _curves(blocks: Blocks) -> list[Curve]:
+    return [Curve.of(*bands) for bands in zip(blocks.mean, blocks.low, blocks.high, strict=True)]
+
+
 def _poisson(blocks: Blocks, curves: list[Curve], zero: float) -> NoiseModel:
     gains, origins = [], []
     for curve in curves:
         slope, intercept = curve.line()
-        if not curve.depends_on_brightness() and curve.misfit(
-            slope * curve.brightness + intercept
-        ) > 0.5 * curve.misfit(curve.variance.mean()):
+        if not curve.depends_on_brightness() and not curve.has_clear_slope():
             # Too narrow a range to see the slope: take the noise to vanish at zero.
-            slope, intercept = (
-                float(curve.variance.sum() / np.maximum(curve.brightness - zero, SMALLEST).sum()),
-                None,
+            slope = float(
+                curve.variance.sum() / np.maximum(curve.brightness - zero, SMALLEST).sum()
             )
+            intercept = -slope * zero
         slope = max(slope, 1e-5 * float(curve.variance.mean()))
         gains.append(slope)
-        origin = zero if intercept is None else -intercept / slope
+        origin = -intercept / slope
         origins.append(min(origin, float((curve.brightness - 0.5 * curve.variance / slope).min())))
     variance = np.maximum(np.multiply(gains, blocks.mean.mean(axis=1) - origins), SMALLEST).mean()
     return NoiseModel("poisson", float(variance**0.5), gain=tuple(gains), origin=tuple(origins))
@@ -112,10 +120,11 @@ def estimate_noise(
     Returns None if the image is too small or too flat to tell.
     """
     evidence = Evidence(planes, holes)
-    usable = evidence.usable()
+    usable = evidence.usable(counting_photons=kind == "poisson")
     if usable.sum() < max(FEWEST_BLOCKS, 0.01 * len(usable)):
         return None
-    blocks = measure(planes).where(usable)
+    everything = measure(planes)
+    blocks = everything.where(usable)
     if kind == "rician":
         return _rician(blocks, zero)
     decorrelated = to_opponent(planes) if rgb else planes
@@ -123,16 +132,20 @@ def estimate_noise(
     if kind == "gaussian":
         return _gaussian(blocks, opponent_blocks)
     finest = opponent_blocks or blocks
-    if kind == "auto" and not is_white(finest):
+    if kind == "auto" and not is_white(finest, rgb):
         return estimate_correlated(decorrelated, finest, evidence, rgb) or _finest_floor(
             finest, rgb
         )
 
-    curves = [Curve.of(*bands) for bands in zip(blocks.mean, blocks.low, blocks.high, strict=True)]
+    curves = _curves(blocks)
     if kind == "poisson":
         return _poisson(blocks, curves, zero)
     if kind == "multiplicative":
         return _multiplicative(blocks, curves, zero)
+    with_dark = everything.where(evidence.usable(counting_photons=True))
+    dark_curves = _curves(with_dark) if len(with_dark) > len(blocks) else curves
+    if 2 * sum(curve.counts_photons(zero) for curve in dark_curves) > len(curves):
+        return _poisson(with_dark, dark_curves, zero)
     if 2 * sum(curve.depends_on_brightness() for curve in curves) >= len(curves):
         return _by_brightness(blocks, curves, zero)
     return _gaussian(blocks, opponent_blocks)

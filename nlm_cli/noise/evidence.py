@@ -17,14 +17,18 @@ class Evidence:
         self.holes = holes
         self.equal = np.zeros(planes.shape[1:], bool)
         self.equal[..., 1:] = (planes[..., 1:] == planes[..., :-1]).all(axis=0)
-        self.extreme = np.zeros(planes.shape[1:], bool)
+        self.darkest, self.brightest = np.zeros((2, *planes.shape[1:]), bool)
         for plane in planes:
             low, high = plane.min(), plane.max()
             if low < high:
-                self.extreme |= (plane == low) | (plane == high)
+                self.darkest |= plane == low
+                self.brightest |= plane == high
 
-    def usable(self, halvings: int = 0) -> Mask:
-        """One flag for each block that `measure` finds in the image halved so many times."""
+    def usable(self, halvings: int = 0, counting_photons: bool = False) -> Mask:
+        """One flag for each block that `measure` finds in the image halved so many times.
+
+        When counting photons, many pixels at the lowest value are no sign of clipping.
+        """
         step = 2**halvings
 
         def shares(marks: Mask) -> Values:
@@ -35,7 +39,8 @@ class Evidence:
         equal = shares(self.equal)
         flat = equal > MOSTLY_EQUAL
         textured = ~flat if self.holes is None else ~flat & (shares(self.holes) == 0)
-        unclipped = textured & (shares(self.extreme) <= CLIPPED)
+        extreme = self.brightest if counting_photons else self.brightest | self.darkest
+        unclipped = textured & (shares(extreme) <= CLIPPED)
         # Few photons, or very strong noise, reach the limits everywhere. Print does so too, but
         # it also has blank paper.
         if unclipped.sum() < 0.05 * textured.sum() and np.mean(equal == 1) < 0.05:

@@ -14,8 +14,10 @@ from nlm_cli.noise.stabilise import stabiliser_for
 from nlm_cli.pyramid import double, enlarged, halve
 
 NEGLIGIBLE = 1e-3  # a channel with less of the noisiest one's sigma is left alone
-# Methods assume that neighbouring candidates have independent noise, and so remove too little.
-CORRELATION_MARGIN = 1.15
+# Each halving packs more picture into a patch, and makes the estimate of its noise less sure.
+CAUTION_PER_SCALE = 0.8
+# Methods take neighbouring candidates for independent, and the flattest blocks are quiet ones.
+CORRELATION_MARGIN = 1.12
 
 
 @dataclass(frozen=True)
@@ -45,7 +47,7 @@ class Remover:
             # A method sees the octave below too: meet halfway with that one's level.
             growth = 2 * sigmas[1:] / np.maximum(sigmas[:-1], 1e-30)
             sigmas[:-1] *= np.sqrt(np.maximum(growth, 1))
-            sigmas *= CORRELATION_MARGIN
+            sigmas *= CORRELATION_MARGIN * CAUTION_PER_SCALE ** np.arange(len(sigmas))[:, None]
         if self.model.factor:
             variance = self._variance_by_brightness(planes)
         if self.model.opponent:

@@ -11,6 +11,7 @@ BINS = 8
 BLOCKS_IN_BIN = 60
 # Texture alone makes one brightness look up to about this much noisier than another, in variance.
 DEPENDENT = 1.8
+GOOD_FIT = 0.2  # a law's misfit, in log variance
 SMALLEST = 1e-12
 
 
@@ -80,6 +81,24 @@ class Curve:
         """The best gain for deviation = gain * (brightness - origin)."""
         ratios = self.variance / np.maximum((self.brightness - origin) ** 2, SMALLEST)
         return float(np.exp(np.average(np.log(ratios), weights=self.weight) / 2))
+
+    def has_clear_slope(self) -> bool:
+        """A rising line explains the points far better than one level does."""
+        slope, intercept = self.line()
+        level = float(np.exp(np.average(np.log(self.variance), weights=self.weight)))
+        misfit = self.misfit(slope * self.brightness + intercept)
+        return (
+            slope > 0
+            and len(self.variance) > 3
+            and misfit < min(GOOD_FIT, 0.6 * self.misfit(level))
+        )
+
+    def counts_photons(self, zero: float) -> bool:
+        """The line also comes near to no noise at no signal."""
+        line, middle = self.line(), np.average(self.brightness, weights=self.weight)
+        return self.has_clear_slope() and abs(np.polyval(line, zero)) < 0.25 * np.polyval(
+            line, middle
+        )
 
     def depends_on_brightness(self) -> bool:
         trusted = self.variance[self.weight >= 0.15 * self.weight.max()]

@@ -16,8 +16,9 @@ from nlm_cli.pipeline.levels import Levels
 from nlm_cli.pipeline.settings import NoiseSettings, Settings, Sigma
 from nlm_cli.pipeline.source import Array, Source
 
-# Each sweep writes the data's noise into the image again, and the filter is set to that much.
-SIGMA_PER_SWEEP = 1.0
+# Each sweep writes the data's noise into the image again, as streaks that are stronger than
+# the differences between neighbouring pixels show.
+SIGMA_PER_SWEEP = 2.8
 
 
 @dataclass(frozen=True)
@@ -68,7 +69,7 @@ def iterate(sinogram: Array, angles: Array, loop: Loop, runtime: Runtime) -> Ite
 
 
 def _fine_deviation(update: Array) -> float:
-    """A robust deviation of what is left after taking out the 2x2 neighbourhoods' trend."""
+    """A robust deviation, from the differences of diagonal neighbours."""
     steps = np.abs(update[1:, 1:] - update[:-1, :-1]) / 2**0.5
     touched = steps[steps > 0]
     return float(np.median(touched)) / 0.6745 if touched.size else 0.0
