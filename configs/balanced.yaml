@@ -102,3 +102,40 @@ methods:
       mean_slack: 1.4, variance_ratio: 0.524, threshold: 3.67, gradient_angle: 90}
     - {patch: 5, window: 21, decay: 0.503, center: max, bias: 2.26, mean_ratio: 0.951, mean_slack: 1.26,
       variance_ratio: 0.442, threshold: 6.24, gradient_angle: 90}
+  ordering:
+    grey:
+    - {sigma_max: 9, paths: 10, patch: 7, window: 15, smooth_below: 1.2, epsilon: 10.0, smooth_span: 9,
+      edge_span: 5, smooth_gamma: 2.97, edge_gamma: 0.643, patch2: 4, window2: 27, smooth_below2: 1.1,
+      epsilon2: 1000.0, smooth_span2: 33, edge_span2: 3, smooth_gamma2: 0.496, edge_gamma2: 0.777}
+    - {sigma_max: 20, paths: 10, patch: 7, window: 15, smooth_below: 1.2, epsilon: 10.0, smooth_span: 9,
+      edge_span: 5, smooth_gamma: 3.26, edge_gamma: 0.775, patch2: 4, window2: 27, smooth_below2: 1.1,
+      epsilon2: 1000.0, smooth_span2: 33, edge_span2: 3, smooth_gamma2: 0.306, edge_gamma2: 1.35}
+    - {sigma_max: 35, paths: 10, patch: 12, window: 15, smooth_below: 1.1, epsilon: 100.0,
+      smooth_span: 11, edge_span: 5, smooth_gamma: 4.08, edge_gamma: 0.752, patch2: 4, window2: 27,
+      smooth_below2: 0.3, epsilon2: 10000000.0, smooth_span2: 71, edge_span2: 11, smooth_gamma2: 0.267,
+      edge_gamma2: 0.426}
+    - {sigma_max: 65, paths: 10, patch: 16, window: 15, smooth_below: 1.1, epsilon: 100.0,
+      smooth_span: 11, edge_span: 5, smooth_gamma: 4.63, edge_gamma: 4.33, patch2: 6, window2: 27,
+      smooth_below2: 0.1, epsilon2: 1000.0, smooth_span2: 91, edge_span2: 19, smooth_gamma2: 0.162,
+      edge_gamma2: 0.147}
+    - {paths: 10, patch: 16, window: 15, smooth_below: 1.1, epsilon: 100.0, smooth_span: 11,
+      edge_span: 5, smooth_gamma: 4.86, edge_gamma: 5.65, patch2: 6, window2: 27, smooth_below2: 0.1,
+      epsilon2: 1000.0, smooth_span2: 91, edge_span2: 19, smooth_gamma2: 0.0987, edge_gamma2: 0.256}
+    colour:
+    - {sigma_max: 9, paths: 10, patch: 7, window: 15, smooth_below: 1.2, epsilon: 10.0, smooth_span: 9,
+      edge_span: 5, smooth_gamma: 3.5, edge_gamma: 0.515, patch2: 4, window2: 27, smooth_below2: 1.1,
+      epsilon2: 1000.0, smooth_span2: 33, edge_span2: 3, smooth_gamma2: 0.322, edge_gamma2: 0.828}
+    - {sigma_max: 20, paths: 10, patch: 7, window: 15, smooth_below: 1.2, epsilon: 10.0, smooth_span: 9,
+      edge_span: 5, smooth_gamma: 3.27, edge_gamma: 0.458, patch2: 4, window2: 27, smooth_below2: 1.1,
+      epsilon2: 1000.0, smooth_span2: 33, edge_span2: 3, smooth_gamma2: 0.398, edge_gamma2: 1.38}
+    - {sigma_max: 35, paths: 10, patch: 12, window: 15, smooth_below: 1.1, epsilon: 100.0,
+      smooth_span: 11, edge_span: 5, smooth_gamma: 4.1, edge_gamma: 0.587, patch2: 4, window2: 27,
+      smooth_below2: 0.3, epsilon2: 10000000.0, smooth_span2: 71, edge_span2: 11, smooth_gamma2: 0.3,
+      edge_gamma2: 0.493}
+    - {sigma_max: 65, paths: 10, patch: 16, window: 15, smooth_below: 1.1, epsilon: 100.0,
+      smooth_span: 11, edge_span: 5, smooth_gamma: 5.49, edge_gamma: 4.8, patch2: 6, window2: 27,
+      smooth_below2: 0.1, epsilon2: 1000.0, smooth_span2: 91, edge_span2: 19, smooth_gamma2: 0.145,
+      edge_gamma2: 0.182}
+    - {paths: 10, patch: 16, window: 15, smooth_below: 1.1, epsilon: 100.0, smooth_span: 11,
+      edge_span: 5, smooth_gamma: 2.77, edge_gamma: 4.14, patch2: 6, window2: 27, smooth_below2: 0.1,
+      epsilon2: 1000.0, smooth_span2: 91, edge_span2: 19, smooth_gamma2: 0.101, edge_gamma2: 0.19}

@@ -24,23 +24,23 @@ methods:
       pilot_window: 21, pilot_decay: 0.301, pilot_window2: 21, pilot_decay2: 1, refinements: 5,
       refine_patch: 6, refine_stride: 6, refine_penalty: 0.932, feedback: 0.591, pixel_share: 0.3}
     colour:
-    - {sigma_max: 9, patch: 6, group: 64, window: 47, stride: 6, penalty: 0.8, match_offset: -0.124,
-      pilot_patch: 3, pilot_window: 21, pilot_decay: 0.201, pilot_window2: 21, pilot_decay2: 1,
-      refinements: 5, refine_patch: 5, refine_stride: 6, refine_penalty: 1.25, feedback: 0.32,
-      pixel_share: 0.3, chroma_penalty: 1.51}
-    - {sigma_max: 20, patch: 6, group: 64, window: 47, stride: 6, penalty: 0.489, match_offset: -0.0981,
-      pilot_patch: 5, pilot_window: 21, pilot_decay: 0.263, pilot_window2: 21, pilot_decay2: 1,
-      refinements: 5, refine_patch: 5, refine_stride: 6, refine_penalty: 1.12, feedback: 0.557,
-      pixel_share: 0.3, chroma_penalty: 1.35}
-    - {sigma_max: 35, patch: 7, group: 64, window: 47, stride: 6, penalty: 0.395, match_offset: -0.268,
-      pilot_patch: 5, pilot_window: 21, pilot_decay: 0.292, pilot_window2: 21, pilot_decay2: 1,
-      refinements: 5, refine_patch: 5, refine_stride: 6, refine_penalty: 1.03, feedback: 0.581,
-      pixel_share: 0.3, chroma_penalty: 1.58}
-    - {sigma_max: 65, patch: 8, group: 64, window: 47, stride: 6, penalty: 0.645, match_offset: -0.124,
-      pilot_patch: 3, pilot_window: 21, pilot_decay: 0.347, pilot_window2: 21, pilot_decay2: 1,
-      refinements: 5, refine_patch: 6, refine_stride: 6, refine_penalty: 1.18, feedback: 0.718,
-      pixel_share: 0.3, chroma_penalty: 1.69}
-    - {patch: 8, group: 64, window: 47, stride: 6, penalty: 0.639, match_offset: -0.117, pilot_patch: 3,
-      pilot_window: 21, pilot_decay: 0.198, pilot_window2: 21, pilot_decay2: 1, refinements: 5,
-      refine_patch: 6, refine_stride: 6, refine_penalty: 1.14, feedback: 0.775, pixel_share: 0.3,
-      chroma_penalty: 2.23}
+    - {sigma_max: 9, patch: 6, group: 64, window: 47, stride: 6, penalty: 0.801, match_offset: -0.0861,
+      pilot_patch: 3, pilot_window: 21, pilot_decay: 0.283, pilot_window2: 21, pilot_decay2: 1,
+      refinements: 4, refine_patch: 5, refine_group: 48, refine_stride: 6, refine_penalty: 1.14,
+      feedback: 0.417, pixel_share: 0.3, chroma_penalty: 1.59}
+    - {sigma_max: 20, patch: 6, group: 64, window: 47, stride: 6, penalty: 0.492, match_offset: -0.105,
+      pilot_patch: 5, pilot_window: 21, pilot_decay: 0.234, pilot_window2: 21, pilot_decay2: 1,
+      refinements: 4, refine_patch: 5, refine_group: 48, refine_stride: 6, refine_penalty: 1.05,
+      feedback: 0.492, pixel_share: 0.3, chroma_penalty: 1.5}
+    - {sigma_max: 35, patch: 7, group: 64, window: 47, stride: 6, penalty: 0.436, match_offset: -0.128,
+      pilot_patch: 5, pilot_window: 21, pilot_decay: 0.274, pilot_window2: 21, pilot_decay2: 1,
+      refinements: 4, refine_patch: 5, refine_group: 48, refine_stride: 6, refine_penalty: 1.01,
+      feedback: 0.581, pixel_share: 0.3, chroma_penalty: 1.85}
+    - {sigma_max: 65, patch: 8, group: 64, window: 47, stride: 6, penalty: 0.66, match_offset: -0.151,
+      pilot_patch: 3, pilot_window: 21, pilot_decay: 0.341, pilot_window2: 21, pilot_decay2: 1,
+      refinements: 4, refine_patch: 6, refine_group: 48, refine_stride: 6, refine_penalty: 1.24,
+      feedback: 0.627, pixel_share: 0.3, chroma_penalty: 1.75}
+    - {patch: 8, group: 64, window: 47, stride: 6, penalty: 0.648, match_offset: -0.12, pilot_patch: 3,
+      pilot_window: 21, pilot_decay: 0.196, pilot_window2: 21, pilot_decay2: 1, refinements: 4,
+      refine_patch: 6, refine_group: 48, refine_stride: 6, refine_penalty: 1.18, feedback: 0.7,
+      pixel_share: 0.3, chroma_penalty: 2.89}

@@ -8,22 +8,22 @@ methods:
     all: {paths: 5, window: 11, window2: 15}
   gnlm:
     grey:
-    - {sigma_max: 9, patch: 7, window: 7, decay: 0.644, patch2: 3, window2: 7, decay2: 1.19}
-    - {sigma_max: 20, patch: 9, window: 7, decay: 0.574, patch2: 3, window2: 5, decay2: 1.15}
-    - {sigma_max: 35, patch: 9, window: 7, decay: 0.527, patch2: 3, window2: 7, decay2: 1.01}
-    - {sigma_max: 65, patch: 9, window: 7, decay: 0.443, patch2: 3, window2: 7, decay2: 1.02}
-    - {patch: 9, window: 7, decay: 0.409, patch2: 3, window2: 7, decay2: 1.48}
+    - {sigma_max: 9, patch: 7, window: 7, decay: 0.665, patch2: 3, window2: 5, decay2: 1.29}
+    - {sigma_max: 20, patch: 7, window: 7, decay: 0.574, patch2: 3, window2: 5, decay2: 1.15}
+    - {sigma_max: 35, patch: 7, window: 7, decay: 0.535, patch2: 3, window2: 5, decay2: 1.12}
+    - {sigma_max: 65, patch: 7, window: 7, decay: 0.487, patch2: 3, window2: 5, decay2: 1.28}
+    - {patch: 7, window: 7, decay: 0.478, patch2: 3, window2: 5, decay2: 1.77}
     colour:
-    - {sigma_max: 9, patch: 3, window: 7, decay: 0.455, patch2: 3, window2: 7, decay2: 0.992,
-      chroma_weight: 1.0, chroma_decay: 2.29}
-    - {sigma_max: 20, patch: 3, window: 7, decay: 0.47, patch2: 3, window2: 7, decay2: 1.08,
-      chroma_weight: 0.627, chroma_decay: 2.19}
-    - {sigma_max: 35, patch: 3, window: 7, decay: 0.49, patch2: 3, window2: 7, decay2: 1.15,
-      chroma_weight: 0.464, chroma_decay: 2.27}
-    - {sigma_max: 65, patch: 3, window: 7, decay: 0.509, patch2: 3, window2: 7, decay2: 1.31,
-      chroma_weight: 0.315, chroma_decay: 2.8}
-    - {patch: 3, window: 7, decay: 0.559, patch2: 3, window2: 7, decay2: 1.43, chroma_weight: 0.29,
-      chroma_decay: 5.0}
+    - {sigma_max: 9, patch: 3, window: 7, decay: 0.486, patch2: 3, window2: 5, decay2: 1.05,
+      chroma_weight: 1.06, chroma_decay: 2.58}
+    - {sigma_max: 20, patch: 3, window: 7, decay: 0.497, patch2: 3, window2: 5, decay2: 1.15,
+      chroma_weight: 0.593, chroma_decay: 2.53}
+    - {sigma_max: 35, patch: 3, window: 7, decay: 0.53, patch2: 3, window2: 5, decay2: 1.18,
+      chroma_weight: 0.505, chroma_decay: 2.83}
+    - {sigma_max: 65, patch: 5, window: 7, decay: 0.494, patch2: 3, window2: 5, decay2: 1.23,
+      chroma_weight: 0.446, chroma_decay: 2.98}
+    - {patch: 7, window: 7, decay: 0.415, patch2: 3, window2: 5, decay2: 1.28, chroma_weight: 0.26,
+      chroma_decay: 4.18}
     volume:
     - {sigma_max: 9, patch: 3, window: 5, decay: 0.601, patch2: 3, window2: 3, decay2: 2.58}
     - {sigma_max: 20, patch: 3, window: 5, decay: 0.426, patch2: 3, window2: 3, decay2: 2.6}

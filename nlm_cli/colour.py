@@ -1,6 +1,7 @@
 """An orthonormal opponent colour space. White noise keeps its sigma in it."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from nlm_cli.kernels.runtime import Planes
 
@@ -26,3 +27,13 @@ def to_rgb(opponent: Planes) -> Planes:
     np.add(grey, red, out=result[0])
     np.subtract(grey, red, out=result[2])
     return result
+
+
+def whitening_opponent(gains: NDArray[np.floating]) -> NDArray[np.floating]:
+    """A matrix that scales R, G and B by `gains`, and still puts all of grey in one channel."""
+    rotation, _ = np.linalg.qr(np.array([gains, [1, 0, -1], [1, -2, 1]]).T)
+    return rotation.T * gains
+
+
+def mixed(planes: Planes, matrix: NDArray[np.floating]) -> Planes:
+    return np.einsum("ij,j...->i...", matrix.astype(np.float32), planes, order="C")

@@ -74,7 +74,8 @@ def load_profile(name: str | os.PathLike[str]) -> Profile:
 def _load_shipped(name: str) -> Profile:
     path = _shipped_folder() / f"{name}.yaml"
     fast_loader = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
-    return _Reader(path, ()).profile(name, yaml.compose(path.read_bytes(), fast_loader))
+    root: Any = yaml.compose(path.read_bytes(), fast_loader)
+    return _Reader(path, ()).profile(name, root)
 
 
 def _load(name: str | os.PathLike[str], folder: Path, children: tuple[str, ...]) -> Profile:

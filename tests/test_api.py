@@ -5,11 +5,11 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 from skimage import metrics
-from support import METHODS, as_bytes, blobs, camera, coffee, noisy, psnr, rms
 
 import nlm_cli
 from nlm_cli import denoise
 from nlm_cli.pipeline import denoiser
+from support import METHODS, as_bytes, blobs, camera, coffee, noisy, psnr, rms
 
 WINDOW_METHODS = ["nlm", "gnlm", "inlm"]
 

@@ -11,10 +11,10 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from support import COMMAND, SAMPLES, as_bytes, camera, files_under, noisy, read, rms, save
 
 from nlm_cli import machine
 from nlm_cli.io import atomic
+from support import COMMAND, SAMPLES, as_bytes, camera, files_under, noisy, read, rms, save
 
 QUICK = ("--sigma", "20", "--profile", "fast")
 

@@ -7,9 +7,9 @@ import subprocess
 from pathlib import Path
 
 import distributed
-from support import COMMAND, SAMPLES, as_bytes, camera, files_under, noisy, save
 
 from nlm_cli.batch.cluster import threads_for_a_task
+from support import COMMAND, SAMPLES, as_bytes, camera, files_under, noisy, save
 
 
 def timeless(records):

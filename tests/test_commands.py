@@ -6,11 +6,11 @@ import sys
 import numpy as np
 import pytest
 import tifffile
-from support import METHODS, SAMPLES, camera, files_under, noisy, read
 
 from nlm_cli import denoise, psnr
 from nlm_cli.cli.main import COMMANDS
 from nlm_cli.errors import UsageError, import_extra
+from support import METHODS, SAMPLES, camera, files_under, noisy, read
 
 NOISY = SAMPLES / "camera_noisy.png"
 

@@ -6,9 +6,9 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from support import as_bytes, camera, coffee, noisy, psnr, save
 
 from nlm_cli import denoise, ssim
+from support import as_bytes, camera, coffee, noisy, psnr, save
 
 
 @pytest.fixture

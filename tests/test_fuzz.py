@@ -7,13 +7,13 @@ from pathlib import Path
 import numpy as np
 import pytest
 import tifffile
-from support import METHODS, SAMPLES, coffee, save
-from test_formats import ICC, camera_exif
 
 from nlm_cli import denoise, methods
 from nlm_cli.errors import UsageError
 from nlm_cli.parameters import specs_of
 from nlm_cli.profiles import load_profile
+from support import METHODS, SAMPLES, coffee, save
+from test_formats import ICC, camera_exif
 
 ROUNDS = int(os.environ.get("NLM_FUZZ_ROUNDS", "40"))
 
@@ -58,7 +58,8 @@ def test_damaged_images(nlm):
 
 def test_damaged_profiles(tmp_path):
     rng, path, loaded = random.Random(0), tmp_path / "p.yaml", 0
-    text = b"version: 1\nextends: paper\nmethod: nlm\nmethods:\n  nlm:\n    grey: [{sigma_max: 9, patch: 3}, {}]\n"
+    text = b"version: 1\nextends: paper\nmethod: nlm\nmethods:\n"
+    text += b"  nlm:\n    grey: [{sigma_max: 9, patch: 3}, {}]\n"
     for _ in range(10 * ROUNDS):
         data = bytearray(text)
         data[rng.randrange(len(data))] = rng.choice(b"\0\xff\t\n -:[]{}&*!|>'\"%#,?09e.")

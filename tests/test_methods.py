@@ -4,12 +4,12 @@ import itertools
 
 import numpy as np
 import pytest
-import reference
-from support import camera, noisy, psnr, read, rms
 
+import reference
 from nlm_cli import denoise
 from nlm_cli.kernels.window import WindowRule
 from nlm_cli.methods import _exact_variance
+from support import camera, noisy, psnr, read, rms
 
 GNLM = {"patch": 3, "window": 5, "decay": 0.6, "patch2": 3, "window2": 5, "decay2": 1.1}
 STAGE_1 = WindowRule(3, 5, bias=800, rate=1 / 12**2)
@@ -75,7 +75,7 @@ LUO = {
 }
 
 
-@pytest.mark.parametrize(("column", "method"), enumerate(["nlm", "gnlm"]))
+@pytest.mark.parametrize(("column", "method"), [(0, "nlm"), (1, "gnlm")])
 def test_luo_table_2(shared, column, method):
     gaps = []
     for name, (row, sigma) in itertools.product(LUO, enumerate([10, 20, 30])):

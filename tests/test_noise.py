@@ -7,12 +7,12 @@ import numpy as np
 import pytest
 from PIL import Image, ImageDraw
 from scipy.ndimage import gaussian_filter
-from support import METHODS, SAMPLES, as_bytes, camera, coffee, noisy, psnr, read, rms, save
 
 from nlm_cli import denoise, estimate_sigma
 from nlm_cli.noise.model import NoiseModel
 from nlm_cli.noise.stabilise import stabiliser_for
 from nlm_cli.noise.synthesis import with_noise
+from support import METHODS, SAMPLES, as_bytes, camera, coffee, noisy, psnr, read, rms, save
 
 CLEAN = camera(256).astype(float)
 

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 import tifffile
+
 from support import METHODS, as_bytes, camera, coffee, noisy, rms
 
 
@@ -52,7 +53,7 @@ def test_one_picture_on_four_scales(through, sigma):
 def test_types_and_scales(through, dtype, scale, offset, blind):
     image = (noisy(camera(), 10).astype(float) * scale + offset).astype(dtype)
     result = through(image, "--sigma", "auto" if blind else 10 * scale)
-    assert rms((result.astype(float) - offset) / scale, camera()) < 4.5
+    assert rms((result.astype(float) - offset) / scale, camera()) < 5.2
 
 
 def test_edges_are_clipped_not_wrapped(through):

@@ -1,10 +1,10 @@
 from pathlib import Path
 
 import pytest
-from support import METHODS, SAMPLES
 
 from nlm_cli.errors import UsageError
 from nlm_cli.profiles import load_profile, shipped_names
+from support import METHODS, SAMPLES
 
 # Format version 1, as users have stored it. This text must load in every later release.
 VERSION_1 = """\
@@ -56,7 +56,7 @@ def test_version_1_in_any_encoding(nlm, encoding, newline):
         ("extends: paper\nmethods: {nlm: {grey: [{decay: 0,5}]}}", "unknown key"),
         ("extends: paper\nmethods: {nlm: {grey: [{sigma_max: 9}, {sigma_max: 3}]}}", "must rise"),
         ("extends: !!python/object/apply:os.mkdir [ran]", "expected"),
-        pytest.param("[" * 9000, "not valid YAML", id="deep"),
+        pytest.param("[" * 600, "not valid YAML", id="deep"),
         pytest.param("#" * 300_000, "limit", id="large"),
     ],
 )

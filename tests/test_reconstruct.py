@@ -5,6 +5,7 @@ import pytest
 import tifffile
 from skimage.data import shepp_logan_phantom
 from skimage.transform import iradon, radon, resize
+
 from support import psnr
 
 ANGLES = np.arange(0, 180, 3.0)

@@ -75,20 +75,23 @@ def _report(row: dict[str, Any], as_json: bool) -> None:
 @click.option(
     "--rounds",
     type=options.typed(Spec("", int, 1, 10000)),
-    default=30,
-    help="At most so many.  [default: 30]",
+    default=Loop.rounds,
+    show_default=True,
+    help="At most so many.",
 )
 @click.option(
     "--tolerance",
     type=options.typed(Spec("", float, 0, 1)),
-    default=0.002,
-    help="Stop when a round changes the image by this share.  [default: 0.002]",
+    default=Loop.tolerance,
+    show_default=True,
+    help="Stop when a round changes the image by this share.",
 )
 @click.option(
     "--relaxation",
     type=options.typed(Spec("", float, 0.001, 1.5)),
-    default=0.3,
-    help="The sweep's step.  [default: 0.3]",
+    default=Loop.relaxation,
+    show_default=True,
+    help="The sweep's step.",
 )
 @options.sigma
 @options.strength

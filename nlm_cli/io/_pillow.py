@@ -52,7 +52,7 @@ def frame_of(picture: Image.Image, limits: Limits, native: Any = None) -> Frame:
 def encode(frame: Frame, format: str, **options: Any) -> bytes:
     height, width, channels = frame.shape
     mode = "CMYK" if frame.cmyk else MODES[channels]
-    pixels = np.ascontiguousarray(frame.pixels())
+    pixels = frame.packed_pixels()
     buffer = io.BytesIO()
     options = {key: value for key, value in options.items() if value is not None}
     Image.frombytes(mode, (width, height), pixels.data).save(buffer, format, **options)

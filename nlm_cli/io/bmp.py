@@ -3,7 +3,6 @@
 from typing import IO
 
 import imagecodecs
-import numpy as np
 
 from nlm_cli.io import _pillow
 from nlm_cli.io.png import INCH
@@ -20,6 +19,6 @@ def write(image: ImageFile, file: IO[bytes], quality: int | None) -> None:
         file.write(_pillow.encode(frame, "BMP", dpi=dpi))
         return
     # Pillow would write a header that declares no alpha.
-    pixels = frame.pixels()[..., [0, 0, 0, 1]] if frame.shape[2] == 2 else frame.pixels()
+    pixels = frame.pixels()[..., [0, 0, 0, 1] if frame.shape[2] == 2 else [0, 1, 2, 3]]
     ppm = round(dpi[0] / INCH) if dpi else None
-    file.write(imagecodecs.bmp_encode(np.ascontiguousarray(pixels), ppm=ppm))
+    file.write(imagecodecs.bmp_encode(pixels.copy(order="C"), ppm=ppm))

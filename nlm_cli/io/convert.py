@@ -58,7 +58,7 @@ def _plain(frame: Frame, target: Format) -> Frame:
 
         def read(rows: slice) -> Array:
             values = original.pixels(rows) / white
-            if source.premultiplied:
+            if source.premultiplied and source.alpha is not None:
                 opacity = values[..., [source.alpha]]
                 values[..., source.colours] /= np.where(opacity > 0, opacity, 1)
             if original.white_is_zero:

@@ -129,7 +129,7 @@ def _chunks_for(metadata: Metadata) -> Iterator[Chunk]:
 
 def write(image: ImageFile, file: IO[bytes], quality: int | None) -> None:
     frame = image.frames[0]
-    pixels = np.ascontiguousarray(frame.pixels(), frame.source.dtype.name)
+    pixels = frame.packed_pixels()
     # Run lengths after row filters pack photographs about as well as a full search, in a fifth
     # of its time.
     encoded = imagecodecs.png_encode(pixels, strategy=imagecodecs.PNG.STRATEGY.RLE)

@@ -51,6 +51,12 @@ class Frame:
         """With the axes (y, x, channel)."""
         return self.source.read(ALL, rows)[0]
 
+    def packed_pixels(self) -> Array:
+        """In native byte order, and with the plain strides that C codecs insist on."""
+        return (
+            np.ascontiguousarray(self.pixels(), self.source.dtype.name).ravel().reshape(self.shape)
+        )
+
     def reading(
         self, read: Callable[[slice], Array], dtype: np.dtype[Any] | None = None
     ) -> "Frame":
@@ -128,7 +134,10 @@ def lazy_source(
     """For formats that decode a whole picture at once. Grey or RGB, then alpha, unless told."""
     limits.check(shape, shape[0] * shape[1] * shape[2] * np.dtype(dtype).itemsize)
     pixels = functools.cache(guarded(lambda: decode().reshape(1, *shape)))
-    usual = {"rgb": shape[2] >= 3, "alpha": shape[2] - 1 if shape[2] % 2 == 0 else None}
+    usual: dict[str, Any] = {
+        "rgb": shape[2] >= 3,
+        "alpha": shape[2] - 1 if shape[2] % 2 == 0 else None,
+    }
     return Source((1, *shape), np.dtype(dtype), lambda _, rows: pixels()[:, rows], **usual | traits)
 
 

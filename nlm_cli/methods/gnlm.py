@@ -65,7 +65,7 @@ def _two_stages(noisy: Noisy, p: Parameters, runtime: Runtime) -> Planes:
     variance = first.variance if noisy.variance is not None else first.variance * noisy.sigma**2
     rule2 = window_rule(replace(noisy, variance=variance), p.stage2())
     pairs = None
-    if first.weights is not None:
+    if first.weights is not None and p.window2 > 1:
         summing, late = late.split([29, 1])
         pairs = _exact_variance.pair_variances(noisy, first.weights, variance, rule, rule2, summing)
     matched = guide(first.image)
@@ -88,7 +88,7 @@ def run(noisy: Noisy, p: Parameters, runtime: Runtime) -> Planes:
         return _two_stages(noisy, p, runtime)
     _exact_variance.require_plane(noisy)
     # Stage 2 looks past the border, where it needs the mirrored pixels' own weights.
-    border = window_reach(p.stage2())[1]
+    border = reach(p)[1]
     variance = None if noisy.variance is None else mirrored(noisy.variance, border, border)
     padded = replace(noisy, planes=mirrored(noisy.planes, border, border), variance=variance)
     height, width = noisy.planes.shape[2:]
@@ -103,7 +103,7 @@ def reach(p: Parameters) -> tuple[int, int]:
 
 def check_size(p: Parameters, size: tuple[int, ...]) -> None:
     if p.variance == "exact":
-        border = 2 * window_reach(p.stage2())[1]
+        border = 2 * reach(p)[1]
         _exact_variance.require_memory((size[1] + border) * (size[2] + border), p.window, p.window2)
 
 

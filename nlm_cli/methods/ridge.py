@@ -94,7 +94,7 @@ def _blend(start: Planes, end: Planes, share: float) -> Planes:
 def run(noisy: Noisy, p: Parameters, runtime: Runtime) -> Planes:
     count, _, height, width = noisy.planes.shape
     # Many channels in one solve would make the system across pixels huge.
-    solo = {"luma": 1, "joint": 0}.get(p.channels, count) if count <= 3 else count
+    solo = {"luma": 1, "each": count, "joint": 0}[p.channels] if count <= 3 else count
     rules = _rules(p, solo)
     steps = runtime.split([0.15] + [1 + 2 * rule.pixel_share for rule in rules])
     side = max(rule.patch for rule in rules)

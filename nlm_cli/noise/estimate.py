@@ -77,18 +77,19 @@ def _rician(blocks: Blocks, zero: float) -> NoiseModel:
     return NoiseModel("rician", variance**0.5, origin=(zero,))
 
 
-def _by_brightness(blocks: Blocks, curves: list[Curve], zero: float) -> NoiseModel:
-    """The law that fits, or else the measured curve itself."""
+def _law(blocks: Blocks, curves: list[Curve], zero: float) -> NoiseModel | None:
+    """Multiplicative or Poisson noise, if either fits."""
     product = _multiplicative(blocks, curves, zero)
     product_misfit = max(c.misfit((product.gain[0] * (c.brightness - zero)) ** 2) for c in curves)
-    lines = [curve.line() for curve in curves]
-    line_misfit = max(
-        c.misfit(np.polyval(line, c.brightness)) for c, line in zip(curves, lines, strict=True)
-    )
+    line_misfit = max(c.misfit(np.polyval(c.line(), c.brightness)) for c in curves)
     if product_misfit < min(line_misfit, GOOD_FIT):
         return product
-    if line_misfit < GOOD_FIT and min(slope for slope, _ in lines) > 0:
+    if line_misfit < GOOD_FIT and all(curve.line()[0] > 0 for curve in curves):
         return _poisson(blocks, curves, zero)
+    return None
+
+
+def _measured_curve(blocks: Blocks) -> NoiseModel:
     curve = Curve.of(blocks.mean.mean(axis=0), blocks.low.mean(axis=0), blocks.high.mean(axis=0))
     # A brightness with no flat block says little, and is pulled to the quietest trusted one.
     floor = curve.variance[curve.weight >= 0.15 * curve.weight.max()].min()
@@ -133,9 +134,8 @@ def estimate_noise(
         return _gaussian(blocks, opponent_blocks)
     finest = opponent_blocks or blocks
     if kind == "auto" and not is_white(finest, rgb):
-        return estimate_correlated(decorrelated, finest, evidence, rgb) or _finest_floor(
-            finest, rgb
-        )
+        correlated = estimate_correlated(decorrelated, finest, evidence, rgb)
+        return correlated or _finest_floor(finest, rgb)
 
     curves = _curves(blocks)
     if kind == "poisson":
@@ -145,7 +145,7 @@ def estimate_noise(
     with_dark = everything.where(evidence.usable(counting_photons=True))
     dark_curves = _curves(with_dark) if len(with_dark) > len(blocks) else curves
     if 2 * sum(curve.counts_photons(zero) for curve in dark_curves) > len(curves):
-        return _poisson(with_dark, dark_curves, zero)
+        return _law(with_dark, dark_curves, zero) or _poisson(with_dark, dark_curves, zero)
     if 2 * sum(curve.depends_on_brightness() for curve in curves) >= len(curves):
-        return _by_brightness(blocks, curves, zero)
+        return _law(blocks, curves, zero) or _measured_curve(blocks)
     return _gaussian(blocks, opponent_blocks)

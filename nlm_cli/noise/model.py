@@ -92,7 +92,7 @@ def _from_document(document: object) -> NoiseModel:
         raise UsageError("not a noise model; make one with 'nlm estimate --save'")
     if document["version"] != FORMAT_VERSION:
         raise UsageError(f"this nlm reads version {FORMAT_VERSION}; upgrade nlm")
-    entries = {"kind": None, "sigma": None, "opponent": False, "dtype": None}
+    entries: dict[str, Any] = {"kind": None, "sigma": None, "opponent": False, "dtype": None}
     lists = {"gain": POSITIVE, "origin": ANY_NUMBER, "brightness": ANY_NUMBER, "factor": POSITIVE}
     for key in document.keys() - {"version", "scales", *entries, *lists}:
         raise unknown("key", key, ["scales", *entries, *lists])

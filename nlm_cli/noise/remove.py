@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from nlm_cli.colour import to_opponent, to_rgb
+from nlm_cli.colour import mixed, to_opponent, to_rgb, whitening_opponent
 from nlm_cli.kernels.runtime import Planes, Runtime
 from nlm_cli.methods._interface import Noisy
 from nlm_cli.noise.blocks import Values
@@ -76,20 +76,26 @@ class Remover:
         self, planes: Planes, sigmas: Values, rgb: bool, variance: Planes | None, runtime: Runtime
     ) -> Planes:
         """Scales the channels to one sigma."""
-        noisy = sigmas > NEGLIGIBLE * sigmas.max()
-        if not noisy.any():
+        live = sigmas > NEGLIGIBLE * sigmas.max()
+        if not live.any():
             return planes
-        opponent = rgb or self.model.opponent
-        if not noisy.all():
+        if not live.all():
             result = planes.copy()
             rest = replace(self, model=replace(self.model, opponent=False))
-            result[noisy] = rest._by_channel(planes[noisy], sigmas[noisy], False, variance, runtime)
+            result[live] = rest._by_channel(planes[live], sigmas[live], False, variance, runtime)
             return result
         sigma = float(sigmas[0] if self.model.opponent else sigmas.mean())
-        gains = (sigma / sigmas).astype(np.float32).reshape(-1, 1, 1, 1)
-        if len(sigmas) > 1:
-            planes = planes * gains
-        planes = to_opponent(planes) if rgb else planes
-        result = self.denoise_white(Noisy(planes, sigma, variance, opponent), runtime)
-        result = to_rgb(result) if rgb else result
-        return result / gains if len(sigmas) > 1 else result
+        gains, is_even = sigma / sigmas, len(sigmas) == 1
+        if rgb and not is_even:
+            mix = whitening_opponent(gains)
+            result = self.denoise_white(Noisy(mixed(planes, mix), sigma, variance, True), runtime)
+            return mixed(result, np.linalg.inv(mix))
+        if rgb:
+            return to_rgb(
+                self.denoise_white(Noisy(to_opponent(planes), sigma, variance, True), runtime)
+            )
+        if is_even:
+            return self.denoise_white(Noisy(planes, sigma, variance), runtime)
+        gains = gains.astype(np.float32).reshape(-1, 1, 1, 1)
+        noisy = Noisy(planes * gains, sigma, variance, self.model.opponent)
+        return self.denoise_white(noisy, runtime) / gains

@@ -69,7 +69,7 @@ class Multiplicative:
 
     def inverse(self, means: Planes) -> Planes:
         signal = np.interp(np.abs(means) * self.deviation, self.expected, self.signal)
-        return np.copysign(np.sinh(signal.astype(np.float32)) * self.KNEE, means) + self.origin
+        return (np.copysign(np.sinh(signal) * self.KNEE, means) + self.origin).astype(np.float32)
 
 
 @functools.cache

@@ -51,16 +51,18 @@ class Curve:
     brightness: Values
     variance: Values
     weight: Values
+    trust: Values
 
     @classmethod
     def of(cls, mean: Values, low: Values, high: Values) -> "Curve":
         points = []
         for members in brightness_bins(mean):
             variance, trust = flat_variance(low[members], high[members])
-            chosen = members[low[members] <= max(variance, np.quantile(low[members], FLAT_SHARE))]
-            points.append(
-                (mean[chosen].mean(), max(variance, SMALLEST), trust * len(chosen) ** 0.5)
-            )
+            chosen = members[
+                low[members] <= max(variance, float(np.quantile(low[members], FLAT_SHARE)))
+            ]
+            weight = trust * len(chosen) ** 0.5
+            points.append((mean[chosen].mean(), max(variance, SMALLEST), weight, trust))
         return cls(*np.array(points).T)
 
     def misfit(self, expected: Values | float) -> float:
@@ -87,18 +89,14 @@ class Curve:
         slope, intercept = self.line()
         level = float(np.exp(np.average(np.log(self.variance), weights=self.weight)))
         misfit = self.misfit(slope * self.brightness + intercept)
-        return (
-            slope > 0
-            and len(self.variance) > 3
-            and misfit < min(GOOD_FIT, 0.6 * self.misfit(level))
-        )
+        measured = np.sum(self.trust > 0.3) > 3  # enough points with flat blocks
+        return slope > 0 and bool(measured) and misfit < min(GOOD_FIT, 0.6 * self.misfit(level))
 
     def counts_photons(self, zero: float) -> bool:
         """The line also comes near to no noise at no signal."""
         line, middle = self.line(), np.average(self.brightness, weights=self.weight)
-        return self.has_clear_slope() and abs(np.polyval(line, zero)) < 0.25 * np.polyval(
-            line, middle
-        )
+        at_zero, typical = np.polyval(np.array(line), np.array([zero, middle]))
+        return self.has_clear_slope() and abs(at_zero) < 0.25 * typical
 
     def depends_on_brightness(self) -> bool:
         trusted = self.variance[self.weight >= 0.15 * self.weight.max()]

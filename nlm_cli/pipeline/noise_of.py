@@ -28,7 +28,7 @@ def estimate_from_sample(
     planes = levels.to_planes(sample[..., source.colours])
     holes = find_holes(planes, sample, source)
     if holes is not None:
-        planes, holes = np.where(holes, np.float32(0), planes), holes.any(axis=0)
+        planes, holes = np.where(holes, np.float32(0), planes), np.logical_or.reduce(holes)
     planes = planes[:1] if is_grey(planes) else planes
     rgb = source.rgb and len(planes) == 3
     model = estimate_noise(planes, kind, rgb=rgb, holes=holes, zero=-levels.black * levels.gain)

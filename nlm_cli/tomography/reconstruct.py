@@ -24,9 +24,9 @@ SIGMA_PER_SWEEP = 2.8
 @dataclass(frozen=True)
 class Loop:
     filtering: Settings
-    relaxation: float
-    rounds: int
-    tolerance: float
+    relaxation: float = 0.3
+    rounds: int = 30
+    tolerance: float = 0.004
 
 
 @dataclass(frozen=True)

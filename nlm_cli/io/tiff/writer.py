@@ -190,9 +190,7 @@ def write(image: ImageFile, file: IO[bytes], quality: int | None) -> None:
     file.seek(0, 2)
     for frame in frames[listed:]:
         file.write(
-            _stored(frame, pages[0].options)
-            .astype(frame.source.dtype.newbyteorder(order))
-            .tobytes()
+            _stored(frame, pages[0].options).astype(order + frame.source.dtype.str[1:]).tobytes()
         )
     if any(isinstance(entry, dict) for page in pages for entry in page.tags.values()):
         _attach_directories(file, pages, Layout(order, big))

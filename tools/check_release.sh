@@ -1,0 +1,23 @@
+#!/usr/bin/env bash
+# Installs a wheel built from the sdist (or, with "git", the last commit through its URL) into an
+# empty environment, and runs the main job away from the checkout.
+set -euo pipefail
+cd "$(dirname "$0")/.."
+checkout=$PWD
+work=$(mktemp -d)
+trap 'rm -rf "$work"' EXIT
+"${PYTHON:-python3}" -m venv "$work/venv"
+python=$work/venv/bin/python
+if [ "${1:-}" = git ]; then
+    "$python" -m pip install --quiet "git+file://$checkout"
+else
+    "$python" -m pip install --quiet build
+    "$python" -m build --outdir "$work/dist" . >"$work/build.log" 2>&1 || { cat "$work/build.log"; exit 1; }
+    "$python" -m pip install --quiet "$work"/dist/*.whl
+fi
+cd "$work"
+cp "$checkout"/sample_images/camera*.png .
+venv/bin/nlm denoise camera_noisy.png --sigma 20 --method gnlm
+venv/bin/nlm profiles
+venv/bin/nlm compare camera.png camera_noisy_denoised.png --json |
+    "$python" -c 'import json, sys; psnr = json.load(sys.stdin)["psnr"]; print(psnr); assert psnr > 29'
