@@ -79,7 +79,9 @@ def tune_row(name: str, kind: str, plan: Plan, sigma: float) -> tuple[dict, floa
         }
 
     base = load_profile(plan.base).row(name, kind, sigma).parameters if plan.base else {}
-    plan = plan.but(start={key: base[key] for key in plan.start if key in base})
+    plan = plan.but(
+        plan.fixed_at.get(sigma, {}), start={key: base[key] for key in plan.start if key in base}
+    )
     values = base | plan.fixed | {key: each[0] for key, each in plan.options.items()} | plan.start
     values, _ = choose_sizes(values, score(values))
     found = minimize(

@@ -17,6 +17,7 @@ class Plan:
     options: dict = field(default_factory=dict)
     pixels: float = 0.7e6  # of tuning data in one trial
     trials: int = 40
+    fixed_at: dict = field(default_factory=dict)  # by sigma, beating `fixed`
     base: str | None = None  # a profile whose row is the starting point
 
     def but(self, fixed=(), start=(), options=(), **more) -> "Plan":
@@ -81,13 +82,17 @@ RIDGE_COLOUR = {
 
 # The paper's rows, with windows a fraction of its own. Only the decays are tuned.
 ORDERING = Plan(
-    {"window": 15, "window2": 27},
-    {"smooth_gamma": 4, "edge_gamma": 1.5, "smooth_gamma2": 0.3, "edge_gamma2": 0.5},
+    {"window": 21, "window2": 61, "dead_end": "nearby"},
+    {"edge_gamma": 1.5, "smooth_gamma2": 0.3, "edge_gamma2": 0.5},
     pixels=0.13e6,
-    trials=12,
+    trials=9,
+    # The paper's own row is the quickest here, and ours is to be three times quicker still.
+    fixed_at={25: {"window": 15, "window2": 27}, 50: {"window2": 41}, 85: {"window2": 41}},
     base="paper",
 )
 
+# 3-D patches are so large that estimating whole ones gains little, for three times the work.
+PIXELWISE = {"aggregation": "pixel"}
 VOLUME = {"options": {"patch": [3, 5], "window": [7, 5, 11]}, "pixels": 0.1e6}
 VOLUME_FAST = {"options": {"patch": [3], "window": [5]}, "pixels": 0.1e6}
 
@@ -100,14 +105,15 @@ def _both(plan: Plan, **for_colour) -> dict[str, Plan]:
 _SMALL_WINDOW = {"window": [7, 9]}
 PLANS = {
     "fast": {
-        "nlm": _both(NLM.but(options=_SMALL_WINDOW)) | {"volume": NLM.but(**VOLUME_FAST)},
+        "nlm": _both(NLM.but(options=_SMALL_WINDOW))
+        | {"volume": NLM.but(fixed=PIXELWISE, **VOLUME_FAST)},
         "gnlm": _both(GNLM_FAST, **GNLM_COLOUR)
         | {"volume": GNLM.but(**VOLUME_FAST).but(options={"window2": [3]})},
         "inlm": _both(INLM.but(options=_SMALL_WINDOW | {"gradient_angle": [180]})),
         "ridge": _both(RIDGE_FAST, **RIDGE_COLOUR),
     },
     "balanced": {
-        "nlm": _both(NLM) | {"volume": NLM.but(**VOLUME)},
+        "nlm": _both(NLM) | {"volume": NLM.but(fixed=PIXELWISE, **VOLUME)},
         "gnlm": _both(GNLM, **GNLM_COLOUR)
         | {"volume": GNLM.but(**VOLUME).but(options={"window": [7, 5], "window2": [7, 5]})},
         "inlm": _both(INLM),

@@ -74,11 +74,14 @@ methods:
     - {sigma_max: 65, patch: 5, window: 15, decay: 0.409, center: max, bias: 2.19}
     - {patch: 5, window: 11, decay: 0.373, center: max, bias: 2.21}
     volume:
-    - {sigma_max: 9, patch: 3, window: 7, decay: 0.76, center: max, bias: 2.66}
-    - {sigma_max: 20, patch: 5, window: 7, decay: 0.429, center: max, bias: 2.19}
-    - {sigma_max: 35, patch: 5, window: 7, decay: 0.353, center: max, bias: 2.11}
-    - {sigma_max: 65, patch: 5, window: 7, decay: 0.351, center: max, bias: 2.11}
-    - {patch: 5, window: 7, decay: 0.499, center: max, bias: 2.1}
+    - {sigma_max: 9, patch: 3, window: 7, decay: 1.03, aggregation: pixel, center: max, bias: 2.19}
+    - {sigma_max: 20, patch: 5, window: 11, decay: 0.532, aggregation: pixel, center: max,
+      bias: 2.08}
+    - {sigma_max: 35, patch: 5, window: 11, decay: 0.437, aggregation: pixel, center: max,
+      bias: 2.17}
+    - {sigma_max: 65, patch: 5, window: 7, decay: 0.536, aggregation: pixel, center: max,
+      bias: 2.02}
+    - {patch: 5, window: 7, decay: 0.664, aggregation: pixel, center: max, bias: 2.07}
   inlm:
     grey:
     - {sigma_max: 9, patch: 3, window: 21, decay: 0.825, center: max, bias: 2.71, mean_ratio: 1.0,
@@ -106,36 +109,42 @@ methods:
     grey:
     - {sigma_max: 9, paths: 10, patch: 7, window: 15, smooth_below: 1.2, epsilon: 10.0, smooth_span: 9,
       edge_span: 5, smooth_gamma: 2.97, edge_gamma: 0.643, patch2: 4, window2: 27, smooth_below2: 1.1,
-      epsilon2: 1000.0, smooth_span2: 33, edge_span2: 3, smooth_gamma2: 0.496, edge_gamma2: 0.777}
+      epsilon2: 1000.0, smooth_span2: 33, edge_span2: 3, smooth_gamma2: 0.496, edge_gamma2: 0.777,
+      dead_end: nearby}
     - {sigma_max: 20, paths: 10, patch: 7, window: 15, smooth_below: 1.2, epsilon: 10.0, smooth_span: 9,
       edge_span: 5, smooth_gamma: 3.26, edge_gamma: 0.775, patch2: 4, window2: 27, smooth_below2: 1.1,
-      epsilon2: 1000.0, smooth_span2: 33, edge_span2: 3, smooth_gamma2: 0.306, edge_gamma2: 1.35}
+      epsilon2: 1000.0, smooth_span2: 33, edge_span2: 3, smooth_gamma2: 0.306, edge_gamma2: 1.35,
+      dead_end: nearby}
     - {sigma_max: 35, paths: 10, patch: 12, window: 15, smooth_below: 1.1, epsilon: 100.0,
       smooth_span: 11, edge_span: 5, smooth_gamma: 4.08, edge_gamma: 0.752, patch2: 4, window2: 27,
       smooth_below2: 0.3, epsilon2: 10000000.0, smooth_span2: 71, edge_span2: 11, smooth_gamma2: 0.267,
-      edge_gamma2: 0.426}
+      edge_gamma2: 0.426, dead_end: nearby}
     - {sigma_max: 65, paths: 10, patch: 16, window: 15, smooth_below: 1.1, epsilon: 100.0,
       smooth_span: 11, edge_span: 5, smooth_gamma: 4.63, edge_gamma: 4.33, patch2: 6, window2: 27,
       smooth_below2: 0.1, epsilon2: 1000.0, smooth_span2: 91, edge_span2: 19, smooth_gamma2: 0.162,
-      edge_gamma2: 0.147}
+      edge_gamma2: 0.147, dead_end: nearby}
     - {paths: 10, patch: 16, window: 15, smooth_below: 1.1, epsilon: 100.0, smooth_span: 11,
       edge_span: 5, smooth_gamma: 4.86, edge_gamma: 5.65, patch2: 6, window2: 27, smooth_below2: 0.1,
-      epsilon2: 1000.0, smooth_span2: 91, edge_span2: 19, smooth_gamma2: 0.0987, edge_gamma2: 0.256}
+      epsilon2: 1000.0, smooth_span2: 91, edge_span2: 19, smooth_gamma2: 0.0987, edge_gamma2: 0.256,
+      dead_end: nearby}
     colour:
     - {sigma_max: 9, paths: 10, patch: 7, window: 15, smooth_below: 1.2, epsilon: 10.0, smooth_span: 9,
       edge_span: 5, smooth_gamma: 3.5, edge_gamma: 0.515, patch2: 4, window2: 27, smooth_below2: 1.1,
-      epsilon2: 1000.0, smooth_span2: 33, edge_span2: 3, smooth_gamma2: 0.322, edge_gamma2: 0.828}
+      epsilon2: 1000.0, smooth_span2: 33, edge_span2: 3, smooth_gamma2: 0.322, edge_gamma2: 0.828,
+      dead_end: nearby}
     - {sigma_max: 20, paths: 10, patch: 7, window: 15, smooth_below: 1.2, epsilon: 10.0, smooth_span: 9,
       edge_span: 5, smooth_gamma: 3.27, edge_gamma: 0.458, patch2: 4, window2: 27, smooth_below2: 1.1,
-      epsilon2: 1000.0, smooth_span2: 33, edge_span2: 3, smooth_gamma2: 0.398, edge_gamma2: 1.38}
+      epsilon2: 1000.0, smooth_span2: 33, edge_span2: 3, smooth_gamma2: 0.398, edge_gamma2: 1.38,
+      dead_end: nearby}
     - {sigma_max: 35, paths: 10, patch: 12, window: 15, smooth_below: 1.1, epsilon: 100.0,
       smooth_span: 11, edge_span: 5, smooth_gamma: 4.1, edge_gamma: 0.587, patch2: 4, window2: 27,
       smooth_below2: 0.3, epsilon2: 10000000.0, smooth_span2: 71, edge_span2: 11, smooth_gamma2: 0.3,
-      edge_gamma2: 0.493}
+      edge_gamma2: 0.493, dead_end: nearby}
     - {sigma_max: 65, paths: 10, patch: 16, window: 15, smooth_below: 1.1, epsilon: 100.0,
       smooth_span: 11, edge_span: 5, smooth_gamma: 5.49, edge_gamma: 4.8, patch2: 6, window2: 27,
       smooth_below2: 0.1, epsilon2: 1000.0, smooth_span2: 91, edge_span2: 19, smooth_gamma2: 0.145,
-      edge_gamma2: 0.182}
+      edge_gamma2: 0.182, dead_end: nearby}
     - {paths: 10, patch: 16, window: 15, smooth_below: 1.1, epsilon: 100.0, smooth_span: 11,
       edge_span: 5, smooth_gamma: 2.77, edge_gamma: 4.14, patch2: 6, window2: 27, smooth_below2: 0.1,
-      epsilon2: 1000.0, smooth_span2: 91, edge_span2: 19, smooth_gamma2: 0.101, edge_gamma2: 0.19}
+      epsilon2: 1000.0, smooth_span2: 91, edge_span2: 19, smooth_gamma2: 0.101, edge_gamma2: 0.19,
+      dead_end: nearby}

@@ -5,7 +5,7 @@ extends: balanced
 method: ridge
 methods:
   ordering:
-    all: {paths: 16, window: 31, window2: 91}
+    all: {paths: 16, window: 31, window2: 91, dead_end: everywhere}
   ridge:
     grey:
     - {sigma_max: 9, patch: 7, group: 64, window: 47, stride: 6, penalty: 0.745, match_offset: -0.12,

@@ -44,11 +44,12 @@ methods:
     - {sigma_max: 65, patch: 5, window: 9, decay: 0.443, center: max, bias: 2.23}
     - {patch: 5, window: 9, decay: 0.506, center: max, bias: 2.11}
     volume:
-    - {sigma_max: 9, patch: 3, window: 5, decay: 1.01, center: max, bias: 2.73}
-    - {sigma_max: 20, patch: 3, window: 5, decay: 0.406, center: max, bias: 2.72}
-    - {sigma_max: 35, patch: 3, window: 5, decay: 0.383, center: max, bias: 2.7}
-    - {sigma_max: 65, patch: 3, window: 5, decay: 0.699, center: max, bias: 2.67}
-    - {patch: 3, window: 5, decay: 0.471, center: max, bias: 3.68}
+    - {sigma_max: 9, patch: 3, window: 5, decay: 1.32, aggregation: pixel, center: max, bias: 2.29}
+    - {sigma_max: 20, patch: 3, window: 5, decay: 0.659, aggregation: pixel, center: max,
+      bias: 2.68}
+    - {sigma_max: 35, patch: 3, window: 5, decay: 0.73, aggregation: pixel, center: max, bias: 2.46}
+    - {sigma_max: 65, patch: 3, window: 5, decay: 1.14, aggregation: pixel, center: max, bias: 2.35}
+    - {patch: 3, window: 5, decay: 0.495, aggregation: pixel, center: max, bias: 4.01}
   inlm:
     grey:
     - {sigma_max: 9, patch: 5, window: 9, decay: 0.574, center: max, bias: 2.73, mean_ratio: 0.92,

@@ -55,7 +55,7 @@ methods:
          smooth_span2: 91, edge_span2: 19, smooth_gamma2: 0.2, edge_gamma2: 0.3}
   # Dhivya gives no values.
   inlm:
-    all: {window: 21, center: max, mean_ratio: 0.9, gradient_angle: 90}
+    all: {window: 15, center: max, mean_ratio: 0.9, gradient_angle: 90}
     grey:
       - {sigma_max: 10, patch: 3, decay: 0.8, variance_ratio: 0.4, threshold: 6, source: ours}
       - {sigma_max: 40, patch: 5, decay: 0.8, variance_ratio: 0.6, threshold: 5, source: ours}

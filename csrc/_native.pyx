@@ -56,6 +56,7 @@ cdef extern from "kernels.hpp" namespace "nlm" nogil:
         int channels, height, width, patch, window, count
         float epsilon
         uint64_t seed
+        bool widens
 
     struct PathAverageJob:
         const float* guide
@@ -187,12 +188,12 @@ cdef class Call:
 
     def find_paths(
         self, const float[:, :, :, ::1] guide, const uint8_t[:, ::1] is_edge, int patch,
-        int window, float epsilon, uint64_t seed, int32_t[:, ::1] paths,
+        int window, float epsilon, uint64_t seed, bool widens, int32_t[:, ::1] paths,
     ):
         cdef Status status
         cdef PathJob job = PathJob(
             first(guide), &is_edge[0, 0], &paths[0, 0], guide.shape[0], guide.shape[2],
-            guide.shape[3], patch, window, paths.shape[0], epsilon, seed,
+            guide.shape[3], patch, window, paths.shape[0], epsilon, seed, widens,
         )
         with nogil:
             status = self.tier.find_paths(job, self.control)

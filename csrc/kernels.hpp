@@ -24,6 +24,9 @@ struct Gate {
     int cap;  // 0: keep every candidate that passes
 };
 
+// patch - 1 + window / 2 may not exceed this.
+constexpr int longest_window_reach = 150;
+
 // w = exp(-rate * max(D - bias, 0)), with D the patch mean of the guide's squared differences,
 // each divided by the pair's variance where one is given.
 struct WindowJob {
@@ -63,6 +66,7 @@ struct PathJob {
     int channels, height, width, patch, window, count;
     float epsilon;
     uint64_t seed;
+    bool widens;  // out of a dead end: double the search radius until a patch is found, or search all
 };
 
 struct PathAverageJob {

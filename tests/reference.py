@@ -34,6 +34,10 @@ def around(image, offset, margin):
 
 
 def weighted_sums(volume, kernel):
+    if kernel.size > 1000 and np.ptp(kernel) == 0:  # too large to do in one go
+        for axis, side in enumerate(kernel.shape):
+            volume = sliding_window_view(volume, side, axis).sum(axis=-1)
+        return volume * kernel.flat[0]
     return np.tensordot(sliding_window_view(volume, kernel.shape), kernel, 3)
 
 
@@ -154,7 +158,7 @@ def uniforms(seed, stream):
     return ((mix((start + n * step) % 2**64) >> 11) / 2**53 for n in itertools.count(1))
 
 
-def find_paths(guide, is_edge, *, patch, window, count, epsilon, seed):
+def find_paths(guide, is_edge, *, patch, window, count, epsilon, seed, widens):
     patches = all_patches(guide, patch).reshape(is_edge.size, -1)
     ys, xs = np.divmod(np.arange(is_edge.size), is_edge.shape[1])
     paths = [[] for _ in range(count)]
@@ -169,8 +173,9 @@ def find_paths(guide, is_edge, *, patch, window, count, epsilon, seed):
             unvisited[here] = False
             if not unvisited.any():
                 break
-            near = unvisited & (np.maximum(abs(ys - ys[here]), abs(xs - xs[here])) <= window // 2)
-            candidates = np.flatnonzero(near if near.any() else unvisited)
+            away, radius = np.maximum(abs(ys - ys[here]), abs(xs - xs[here])), window // 2
+            while not (candidates := np.flatnonzero(unvisited & (away <= radius))).size:
+                radius = 2 * radius if widens else math.inf
             distances = ((patches[candidates] - patches[here]) ** 2).mean(axis=1)
             first, second = [*np.argsort(distances), None][:2]
             odds = (

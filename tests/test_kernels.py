@@ -53,8 +53,8 @@ def assert_close(actual, expected, tier, tolerance=TOLERANCE):
 @pytest.mark.parametrize(
     ("shape", "patch", "window"),
     [
-        ((1, 1, 71, 275), 3, 5),  # seams in both directions
-        ((1, 1, 67, 261), 1, 9),
+        ((1, 1, 133, 275), 3, 5),  # seams in both directions
+        ((1, 1, 131, 261), 1, 9),
         ((1, 1, 23, 37), 7, 21),
         ((3, 1, 19, 35), 5, 7),
         ((7, 1, 9, 17), 9, 5),
@@ -108,6 +108,13 @@ def test_window_filter_with_random_features(tiers, seed):
 def test_volume_across_tile_seams(tiers, shape, patchwise):
     image = scene(shape)
     rule = nlm_rule(3, 3, patch_depth=3, window_depth=5, patchwise=patchwise)
+    expected = reference.window_filter(image, rule)[0]
+    for tier in tiers:
+        assert_close(window_filter(image, rule, TWO).image, expected, tier)
+
+
+def test_the_longest_reach_fits_the_scratch_rows(tiers):
+    image, rule = scene((1, 1, 3, 40)), nlm_rule(149, 5)
     expected = reference.window_filter(image, rule)[0]
     for tier in tiers:
         assert_close(window_filter(image, rule, TWO).image, expected, tier)
@@ -196,6 +203,7 @@ def test_ridge_is_stable_on_flat_and_noise_free_groups(tiers, penalty):
     [
         ((1, 1, 27, 30), 4, 17, 0.4),
         ((3, 1, 19, 22), 7, 5, 0.5),
+        ((1, 1, 20, 21), 6, 5, 0.3),
         ((1, 1, 30, 33), 12, 11, 0.0),
         ((1, 1, 8, 75), 2, 61, 1.0),
         ((1, 1, 22, 23), 18, 3, 0.5),
@@ -208,6 +216,7 @@ def test_ordering(tiers, shape, patch, window, edge_share):
     is_edge = uniform(0, 1, positions) < edge_share
     rate = uniform(1e-3, 4e-3, positions)
     settings = {"patch": patch, "window": window, "count": 3, "epsilon": 50.0, "seed": 7}
+    settings["widens"] = patch in (7, 12)
     paths = reference.find_paths(guide, is_edge, **settings).astype(np.int32)
     arguments = (noisy, guide, is_edge, rate, paths)
     averaging = {"patch": patch, "reach": (9, 2), "center_max": patch % 2 == 0}

@@ -47,6 +47,12 @@ template <class V> NLM_INLINE void store(float* at, V value) {
 template <class V> NLM_INLINE void add_to(float* at, V value) { store(at, load<sizeof(V) / 4>(at) + value); }
 NLM_INLINE IntVec load_ints(const int32_t* at) { return *reinterpret_cast<const Lanes<lanes>::LooseInts*>(at); }
 NLM_INLINE void store_ints(int32_t* at, IntVec value) { *reinterpret_cast<Lanes<lanes>::LooseInts*>(at) = value; }
+// Makes the compiler keep this address in a register and reach its neighbours by constant steps.
+// It would rather use an index, which splits an x86 load-and-operate instruction in two.
+template <class T> NLM_INLINE T* pinned(T* at) {
+    __asm__("" : "+r"(at));
+    return at;
+}
 NLM_INLINE Vec splat(float value) { return value - Vec{}; }
 
 template <class T> NLM_INLINE T min(T a, T b) { return a < b ? a : b; }
@@ -87,6 +93,13 @@ template <class Pick> NLM_INLINE Vec shuffle(Vec a, Vec b) {
 template <int By> struct Shift {
     static constexpr int at(int i) { return i + By; }
 };
+template <int By> NLM_INLINE Vec shifted(Vec a, Vec b) {
+#if defined(__AVX512F__)
+    return (Vec)_mm512_maskz_alignr_epi32(all_lanes, (__m512i)b, (__m512i)a, By);
+#else
+    return shuffle<Shift<By>>(a, b);
+#endif
+}
 template <int Half> struct Zip {
     static constexpr int at(int i) { return i / 2 + Half * lanes / 2 + i % 2 * lanes; }
 };
@@ -107,6 +120,14 @@ template <class V> NLM_INLINE float total(V value) {
         __builtin_memcpy(halves, &value, sizeof value);
         return total(halves[0] + halves[1]);
     }
+}
+
+// Lane i of the result is the total of vector i. Overwrites them.
+NLM_INLINE Vec totals(Vec (&vectors)[lanes]) {
+    NLM_UNROLL for (int half = lanes / 2; half; half /= 2)
+        NLM_UNROLL for (int i = 0; i < half; ++i)
+            vectors[i] = shuffle<Zip<0>>(vectors[i], vectors[i + half]) + shuffle<Zip<1>>(vectors[i], vectors[i + half]);
+    return vectors[0];
 }
 
 // One bit for each lane where a <= b.
@@ -148,11 +169,11 @@ NLM_INLINE Vec divide(Vec a, Vec b) {
 #endif
 }
 
-// 2^x within 1e-4, exact at whole numbers, and 0 far below float's range.
-NLM_INLINE Vec power_of_two(Vec x) {
-    const auto on_unit_interval = [](Vec f) NLM_LAMBDA {
-        return ((0.0770670405f * f + 0.227644991f) * f + 0.695116786f) * f + 1.0f;
-    };
+// power_scale * 2^x within 1e-4, and 0 far below float's range. Weights only count relative to
+// each other, and with this factor the cubic needs one instruction less.
+constexpr float power_scale = 12.9757156f;
+NLM_INLINE Vec scaled_power_of_two(Vec x) {
+    const auto on_unit_interval = [](Vec f) NLM_LAMBDA { return ((f + 2.95385666f) * f + 9.01963772f) * f + power_scale; };
 #if defined(__AVX512F__)
     const Vec fraction = _mm512_maskz_reduce_ps(all_lanes, x, _MM_FROUND_TO_NEG_INF | _MM_FROUND_NO_EXC);
     return _mm512_maskz_scalef_ps(all_lanes, on_unit_interval(fraction), x);

@@ -7,17 +7,17 @@ namespace nlm::NLM_TIER {
 
 struct PathIndex {
     const PathAverageJob& job;
-    const PatchSet guide, noisy;
+    const PackedPatches guide, noisy;
     Buffer<int32_t> steps;    // for each patch, where it stands on each path
-    Buffer<int32_t> corners;  // the paths, as offsets into the padded planes
+    Buffer<int32_t> corners;  // the paths, as numbers of pixels
     int smooth_count = 0;
     // Bands this tall overlap only their direct neighbours.
     const int band_rows;
 
     explicit PathIndex(const PathAverageJob& job)
         : job(job),
-          guide(job.guide, job.channels, job.height, job.width, job.patch, 0),
-          noisy(job.noisy, job.channels, job.height, job.width, job.patch, 0),
+          guide(job.guide, job.channels, job.height, job.width, job.patch),
+          noisy(job.noisy, job.channels, job.height, job.width, job.patch),
           steps(Index(guide.count) * job.count),
           corners(Index(guide.count) * job.count),
           band_rows(job.patch) {
@@ -27,7 +27,7 @@ struct PathIndex {
                 const Index at = Index(path) * guide.count + step;
                 const int patch = job.paths[at];
                 steps[Index(patch) * job.count + path] = step;
-                corners[at] = patch / guide.columns * guide.planes.row + patch % guide.columns;
+                corners[at] = patch / guide.columns * job.width + patch % guide.columns;
             }
         }
     }
@@ -37,10 +37,10 @@ class AverageWorker {
     Team& team;
     const PathIndex& index;
     const PathAverageJob& job;
-    const PatchSet& guide;
+    const PackedPatches& guide;
     Buffer<uint8_t> listed;
     Buffer<int32_t> neighbours;
-    Buffer<float> weights;
+    Buffer<float> weights, estimates;
 
     // The union over all paths, which includes the patch itself.
     int list_neighbours(int patch) {
@@ -65,47 +65,62 @@ class AverageWorker {
         return count;
     }
 
-    template <int Width, class Side> void estimate(Side side, int y, int x) {
-        const int patch = y * guide.columns + x, count = list_neighbours(patch);
+    // Leaves a weight for each neighbour, and returns their sum.
+    template <class Vectors> NLM_NOINLINE float weigh(Vectors vectors, int y, int x, int count) {
         float* const weights = this->weights;
         const int32_t* const neighbours = this->neighbours;
-        const float *const reference = guide.at(y, x), *const origin = guide.at(0, 0);
-        for (int i = 0; i < count; ++i) weights[i] = guide.distance<Width>(side, reference, origin + neighbours[i]);
+        const float* const reference = guide.at(y, x);
+        // Past `count` the list holds earlier neighbours, which are harmless to read.
+        for (int i = 0; i < count; i += lanes) {
+            Vec squares[lanes];
+            NLM_UNROLL for (int k = 0; k < lanes; ++k) squares[k] = guide.squares(vectors, reference, guide.data + Index(neighbours[i + k]) * guide.column_length);
+            store(weights + i, min(totals(squares), splat(farthest)));
+        }
         store(weights + count, splat(infinity));
-        int own = 0;
-        while (neighbours[own] != y * guide.planes.row + x) ++own;
-        const float slope = -max(job.rate[patch] * log2_e / guide.samples(), 1e-30f);
+        const float slope = -max(job.rate[y * guide.columns + x] * log2_e / guide.length, 1e-30f);
         if (job.center_max) {
+            int own = 0;
+            while (neighbours[own] != y * job.width + x) ++own;
+            Vec lowest = splat(infinity);
+            for (int i = 0; i < count; i += lanes) lowest = min(lowest, lane_numbers() + i == own ? lowest : load(weights + i));
             float nearest = infinity;
-            for (int i = 0; i < count; ++i) nearest = i == own ? nearest : min(nearest, weights[i]);
+            for (int lane = 0; lane < lanes; ++lane) nearest = min(nearest, float(lowest[lane]));
             // Where every other weight vanishes, the patch keeps its own value.
             if (nearest * slope > -100) weights[own] = nearest;
         }
         Vec sum = {};
         for (int i = 0; i < count; i += lanes) {
-            const Vec weight = power_of_two(load(weights + i) * slope);
+            const Vec weight = scaled_power_of_two(load(weights + i) * slope);
             store(weights + i, weight);
             sum += weight;
         }
-        const float scale = 1 / total(sum);
-        const Index row = guide.planes.row;
-        constexpr int rows_at_once = 4;  // the spare rows under the image cover the overrun
-        for (int c = 0; c < job.channels; ++c) {
-            for (int r = 0; r < side; r += rows_at_once) {
-                for (int j = 0; j < side; j += Width) {
-                    const float* const source = index.noisy.at(r, j) + c * guide.planes.plane;
-                    Floats<Width> sums[rows_at_once] = {};
-                    for (int i = 0; i < count; ++i)
-                        NLM_UNROLL for (int k = 0; k < rows_at_once; ++k) sums[k] += weights[i] * load<Width>(source + neighbours[i] + k * row);
-                    NLM_UNROLL for (int k = 0; k < rows_at_once; ++k) {
-                        if (r + k >= side) break;
-                        float* const out = job.output + (Index(c) * job.height + y + r + k) * job.width + x + j;
-                        float line[Width];
-                        store(line, sums[k] * scale);
-                        for (int lane = 0; lane < min(Width, side - j); ++lane) out[lane] += line[lane];
-                    }
-                }
-            }
+        return total(sum);
+    }
+
+    NLM_NOINLINE void add_estimate(int x, int count, float scale) {
+        constexpr int chains = 4;  // the weights after `count` are zero
+        const float* const weights = this->weights;
+        const int32_t* const neighbours = this->neighbours;
+        const Index column_length = guide.column_length;
+        for (int at = 0; at < guide.length; at += lanes) {
+            const float* const source = index.noisy.data + at;
+            Vec sums[chains] = {};
+            for (int i = 0; i < count; i += chains)
+                NLM_UNROLL for (int k = 0; k < chains; ++k) sums[k] += weights[i + k] * load(source + neighbours[i + k] * column_length);
+            const Vec estimate = ((sums[0] + sums[1]) + (sums[2] + sums[3])) * scale;
+            add_to(estimates + x * column_length + at, lane_numbers() + at < guide.length ? estimate : Vec{});
+        }
+    }
+
+    void estimate_row(int y) {
+        std::memset(estimates, 0, guide.row * sizeof(float));
+        for (int x = 0; x < guide.columns; ++x) {
+            const int count = list_neighbours(y * guide.columns + x);
+            specialise<1, 3>(guide.vectors, [&](auto vectors) { add_estimate(x, count, 1 / weigh(vectors, y, x, count)); });
+        }
+        for (int k = 0; k < guide.column_length; ++k) {
+            float* const out = job.output + (Index(k / job.patch) * job.height + y + k % job.patch) * job.width;
+            for (int x = 0; x < job.width; ++x) out[x] += estimates[x * guide.column_length + k];
         }
     }
 
@@ -115,15 +130,13 @@ public:
           index(index),
           job(index.job),
           guide(index.guide),
-          listed(guide.planes.plane),
+          listed(Index(job.height) * job.width),
           neighbours(job.count * (2 * max(job.smooth_reach, job.edge_reach) + 1)),
-          weights(job.count * (2 * max(job.smooth_reach, job.edge_reach) + 1) + lanes) {}
+          weights(job.count * (2 * max(job.smooth_reach, job.edge_reach) + 1) + lanes),
+          estimates(guide.row) {}
 
     void run(int band) {
-        guide.with_row_vectors([&](auto width, auto side) {
-            for (int y = band * index.band_rows; y < min((band + 1) * index.band_rows, guide.rows) && team.keep_going(); ++y)
-                for (int x = 0; x < guide.columns; ++x) estimate<decltype(width)::known>(side, y, x);
-        });
+        for (int y = band * index.band_rows; y < min((band + 1) * index.band_rows, guide.rows) && team.keep_going(); ++y) estimate_row(y);
     }
 };
 

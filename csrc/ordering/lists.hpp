@@ -14,7 +14,10 @@ struct CandidateLists {
     // Longer lists save scans when a path has used them up, but cost memory and ranking time.
     static constexpr int length = 48;
     const PathJob& job;
-    const PatchSet patches;
+    const PackedPatches patches;
+    // Spare rows and columns around the image let whole windows be read at its borders.
+    const int border;
+    PaddedPlanes image;
     // For each class: zero at its patches, infinite at the other's and outside the image.
     PaddedPlanes barriers;
     PaddedPlanes means;
@@ -22,14 +25,18 @@ struct CandidateLists {
 
     explicit CandidateLists(const PathJob& job)
         : job(job),
-          patches(job.guide, job.channels, job.height, job.width, job.patch, job.window / 2),
+          patches(job.guide, job.channels, job.height, job.width, job.patch),
+          border(job.window / 2),
+          image(job.channels, job.height + 2 * border + distance_rows, job.width + 2 * border),
           barriers(2, patches.rows + job.window, patches.columns + job.window),
           means(1, patches.rows, patches.columns),
           lists(Index(patches.count) * length) {
+        image.fill(job.guide, {1, job.height, job.width}, {0, -border, -border}, {1, job.height + 2 * border, job.width + 2 * border});
         for (Index i = 0; i < 2 * barriers.plane; ++i) barriers.data[i] = infinity;
         for (int y = 0; y < patches.rows; ++y)
-            for (int x = 0; x < patches.columns; ++x) barriers.at(y + patches.border, x + patches.border)[is_edge(y, x) * barriers.plane] = 0;
+            for (int x = 0; x < patches.columns; ++x) barriers.at(y + border, x + border)[is_edge(y, x) * barriers.plane] = 0;
     }
+    const float* pixel(int y, int x) const { return image.at(y + border, x + border); }
     bool is_edge(int y, int x) const { return job.is_edge[y * patches.columns + x]; }
     Candidate* of(int y, int x) const { return lists + Index(y * patches.columns + x) * length; }
 };
@@ -37,7 +44,7 @@ struct CandidateLists {
 class ListWorker {
     Team& team;
     const CandidateLists& shared;
-    const PatchSet& patches;
+    const PackedPatches& patches;
     const int window, radius, stride;
     const Index area;
     // A patch's distance is the sum of its columns', and the next patch shares all but one.
@@ -45,7 +52,7 @@ class ListWorker {
     NearestPicker picker;
 
     void measure_column(int y, int x, int top, int rows) {
-        patch_distances(patches.planes, patches.at(y, x), patches.at(top, x - radius), patches.side, 1, rows, window,
+        patch_distances(shared.image, shared.pixel(y, x), shared.pixel(top, x - radius), patches.side, 1, rows, window,
                         column_distances + x % patches.side * area, stride);
     }
 
@@ -83,10 +90,10 @@ class ListWorker {
     void measure_means(int y) const {
         for (int x = 0; x < patches.columns; x += lanes) {
             Vec sum = {};
-            for (int c = 0; c < patches.planes.channels; ++c)
+            for (int c = 0; c < shared.image.channels; ++c)
                 for (int r = 0; r < patches.side; ++r)
-                    for (int j = 0; j < patches.side; ++j) sum += load(patches.at(y + r, x + j) + c * patches.planes.plane);
-            store(shared.means.at(y, x), sum / float(patches.samples()));
+                    for (int j = 0; j < patches.side; ++j) sum += load(shared.pixel(y + r, x + j) + c * shared.image.plane);
+            store(shared.means.at(y, x), sum / float(patches.length));
         }
     }
 

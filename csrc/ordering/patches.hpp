@@ -4,42 +4,36 @@
 
 namespace nlm::NLM_TIER {
 
-struct PatchSet {
+// Each pixel holds the column of `side` samples below it, in every channel. A patch is then one
+// run of floats, in a fraction of the memory that a matrix of all patches would take.
+struct PackedPatches {
     const int side, rows, columns, count;
-    // Spare rows and columns around the image let whole windows be read at its borders.
-    const int border;
-    PaddedPlanes planes;
+    const int column_length, length, vectors;
+    const Index row;
+    Buffer<float> data;
 
-    PatchSet(const float* image, int channels, int height, int width, int side, int border)
+    PackedPatches(const float* image, int channels, int height, int width, int side)
         : side(side),
           rows(height - side + 1),
           columns(width - side + 1),
           count(rows * columns),
-          border(border),
-          planes(channels, height + 2 * border + distance_rows, width + 2 * border) {
-        planes.fill(image, {1, height, width}, {0, -border, -border}, {1, height + 2 * border, width + 2 * border});
+          column_length(channels * side),
+          length(column_length * side),
+          vectors(divide_up(length, lanes)),
+          row(Index(width) * column_length),
+          data(row * rows) {
+        for (int y = 0; y < rows; ++y)
+            for (int k = 0; k < column_length; ++k)
+                for (int x = 0; x < width; ++x) data[y * row + x * column_length + k] = image[(Index(k / side) * height + y + k % side) * width + x];
     }
-    const float* at(int y, int x) const { return planes.at(y + border, x + border); }
-    int samples() const { return planes.channels * side * side; }
+    const float* at(int y, int x) const { return data + y * row + x * column_length; }
 
-    // Calls body(width, side) with the narrowest vector that holds a patch's row.
-    template <class Body> NLM_INLINE void with_row_vectors(Body body) const {
-        constexpr int medium = lanes < 8 ? lanes : 8;
-        if (side == 4) body(Fixed<4>(), Fixed<4>());
-        else if (side <= 8) body(Fixed<medium>(), Variable{side});
-        else body(Fixed<lanes>(), Variable{side});
-    }
-
-    template <int Width, class Side> NLM_INLINE float distance(Side side, const float* a, const float* b) const {
-        Floats<Width> sum = {};
-        for (int c = 0; c < planes.channels; ++c, a += planes.plane, b += planes.plane) {
-            for (int x = 0; x < side; x += Width) {
-                Floats<Width> strip = {};
-                for (int r = 0; r < side; ++r) strip += square(load<Width>(a + r * planes.row + x) - load<Width>(b + r * planes.row + x));
-                sum += lane_numbers<Width>() + x < int(side) ? strip : Floats<Width>{};
-            }
-        }
-        return min(total(sum), farthest);
+    // The squared differences of two patches, summed lane by lane.
+    template <class Vectors> NLM_INLINE Vec squares(Vectors vectors, const float* a, const float* b) const {
+        const int last = (vectors - 1) * lanes;
+        Vec sum = square(lane_numbers() + last < length ? load(a + last) - load(b + last) : Vec{});
+        for (int i = 0; i < last; i += lanes) sum += square(load(a + i) - load(b + i));
+        return sum;
     }
 };
 

@@ -35,7 +35,7 @@ struct NearestTwo {
 class PathWorker {
     Team& team;
     const CandidateLists& shared;
-    const PatchSet& patches;
+    const PackedPatches& patches;
     const int row_bytes;
     Buffer<uint8_t> unvisited;  // one bit a patch
     static constexpr int run_length = 48;  // whole vectors, within one unaligned 64-bit load
@@ -49,9 +49,9 @@ class PathWorker {
     }
 
     template <class Side> NLM_INLINE Vec lane_distances(Side side, const float* own, const float* others) const {
-        const Index row = patches.planes.row;
+        const Index row = shared.image.row;
         Vec sums[2] = {};
-        for (int c = 0; c < patches.planes.channels; ++c, own += patches.planes.plane, others += patches.planes.plane) {
+        for (int c = 0; c < shared.image.channels; ++c, own += shared.image.plane, others += shared.image.plane) {
             for (int r = 0; r < side; ++r) {
                 int j = 0;
                 for (; j + 1 < side; j += 2) {
@@ -65,13 +65,13 @@ class PathWorker {
     }
 
     // Offers every unvisited patch within `radius`. Near rows go first: they tighten the bound.
-    template <int Width, class Side> NLM_NOINLINE void scan(Side side, Candidate from, int radius, NearestTwo& found) const {
+    template <class Side> NLM_NOINLINE void scan(Side side, Candidate from, int radius, NearestTwo& found) const {
         NearestTwo best = found;
-        const float* const own = patches.at(from.y, from.x);
+        const float *const own = shared.pixel(from.y, from.x), *const own_packed = patches.at(from.y, from.x);
         const float own_mean = *shared.means.at(from.y, from.x);
-        const float bound_scale = 0.99f * patches.samples();  // below 1, for the means' rounding
+        const float bound_scale = 0.99f * patches.length;  // below 1, for the means' rounding
         const int left = max(from.x - radius, 0), end = min(from.x + radius + 1, patches.columns);
-        const int few = side * side / (side + 6);  // up to here, one at a time beats a whole vector
+        const int few = patches.length / (patches.vectors + 6);  // up to here, one at a time beats a whole vector
         for (int turn = 0; turn <= 2 * radius; ++turn) {
             const int y = from.y + (turn % 2 ? -(turn + 1) / 2 : turn / 2);
             if (y < 0 || y >= patches.rows) continue;
@@ -85,11 +85,12 @@ class PathWorker {
                     if (__builtin_popcount(bits) <= few) {
                         for (; bits; bits &= bits - 1) {
                             const int at = x + __builtin_ctz(bits);
-                            best.offer({patches.distance<Width>(side, own, patches.at(y, at)), int16_t(y), int16_t(at)});
+                            const float distance = total(patches.squares(patches.vectors, own_packed, patches.at(y, at)));
+                            best.offer({min(distance, farthest), int16_t(y), int16_t(at)});
                         }
                         continue;
                     }
-                    const Vec distances = lane_distances(side, own, patches.at(y, x));
+                    const Vec distances = lane_distances(side, own, shared.pixel(y, x));
                     for (bits &= at_most(distances, splat(best.second.distance)); bits; bits &= bits - 1)
                         best.offer({distances[__builtin_ctz(bits)], int16_t(y), int16_t(x + __builtin_ctz(bits))});
                     if (best.second.distance == 0) break;
@@ -109,10 +110,12 @@ class PathWorker {
             if (best.first.y >= 0) return {best.first, list[rank]};
             best.first = list[rank];
         }
-        patches.with_row_vectors([&](auto width, auto side) {
-            constexpr int Width = decltype(width)::known;
-            if (rank == CandidateLists::length) scan<Width>(side, from, shared.job.window / 2, best);
-            if (best.first.y < 0) scan<Width>(side, from, max(patches.rows, patches.columns), best);
+        specialise<4, 6>(patches.side, [&](auto side) {
+            if (rank == CandidateLists::length) scan(side, from, shared.job.window / 2, best);
+            for (int radius = shared.job.window / 2; best.first.y < 0;) {
+                radius = shared.job.widens ? max(2 * radius, 1) : max(patches.rows, patches.columns);
+                scan(side, from, radius, best);
+            }
         });
         return best;
     }
@@ -136,12 +139,15 @@ public:
         for (int skipped = random.uniform() * members; bool(job.is_edge[start]) != edge || skipped-- > 0;) ++start;
         Candidate here{0, int16_t(start / patches.columns), int16_t(start % patches.columns)};
         int32_t* const path = job.paths + Index(task % job.count) * patches.count + (edge ? patches.count - members : 0);
-        const double scale = 1.0 / (double(job.epsilon) * patches.samples());
+        const double scale = 1.0 / (double(job.epsilon) * patches.length);
         for (int step = 0; step % 256 || team.keep_going();) {
             path[step] = here.y * patches.columns + here.x;
             byte_of(here.y, here.x) &= ~(1 << (here.x % 8));
             if (++step == members) return;
             const NearestTwo next = nearest_unvisited(here);
+            // The lists fill far more than the caches; the draw below hides some of the wait.
+            __builtin_prefetch(shared.of(next.first.y, next.first.x));
+            if (next.second.y >= 0) __builtin_prefetch(shared.of(next.second.y, next.second.x));
             const double odds_of_second = std::exp((double(next.first.distance) - next.second.distance) * scale);
             here = random.uniform() * (1 + odds_of_second) < 1 ? next.first : next.second;
         }

@@ -1,6 +1,6 @@
 // Patch sums over a stream of rows, four rows at a time, for N fields at once.
 //
-//   source --> history (side - 1 rows) --> column sums (4 rows) --> sink
+//   source --> ring of slices (volumes) --> history (side - 1 rows) --> column sums (4 rows) --> sink
 //
 // Nothing is ever subtracted, so a huge value leaves no trace once it is out of the patch, and a
 // sum does not depend on where its tile begins.
@@ -10,21 +10,21 @@
 namespace nlm::NLM_TIER {
 
 constexpr int band = 4;
-
-template <int N> struct Fields {
-    Vec of[N];
-};
+// Floats from one scratch row to the next. As a constant it needs no register, and as an odd
+// number of cache lines it spreads the rows over all cache sets.
+constexpr Index row = 23 * cache_line;
 
 struct PatchKernel {
-    int side;
+    int side, depth;
     int terms;  // 0: flat
     const float* taps;
 };
 
 template <int N> class BoxStream {
     const PatchKernel kernel;
-    const Index row;
-    Buffer<float> history, columns;
+    const Index history_size;
+    const Index slice_size;
+    Buffer<float> histories, columns, recent_slices;
 
     template <class Side> static NLM_INLINE void slide_flat(Side side, float* old, const Vec (&fresh)[band], Vec (&sums)[band]) {
         if constexpr (Side::known == 1) {
@@ -53,23 +53,21 @@ template <int N> class BoxStream {
         }
     }
 
-    template <class Side, class Source> NLM_NOINLINE void push_flat(const Side side, const int width, const Source source) {
-        float* old = history;
+    template <class Side, class Source> NLM_NOINLINE void push_flat(const Side side, float* old, const int width, const Source source) {
         float* const out = columns;
-        const Index row = this->row;
         for (int x = 0; x < width + side - 1; x += lanes) {
             Vec fresh[N][band], sums[band];
             source(x, fresh);
+            float* const to = pinned(out + x);
             NLM_UNROLL for (int field = 0; field < N; ++field, old += (side - 1) * lanes) {
                 slide_flat(side, old, fresh[field], sums);
-                NLM_UNROLL for (int i = 0; i < band; ++i) store(out + (field * band + i) * row + x, sums[i]);
+                NLM_UNROLL for (int i = 0; i < band; ++i) store(to + (field * band + i) * row, sums[i]);
             }
         }
     }
 
-    template <class Source> NLM_NOINLINE void push_weighted(const int width, const Source source) {
+    template <class Source> NLM_NOINLINE void push_weighted(float* rows, const int width, const Source source) {
         const int side = kernel.side, held = side - 1 + band;
-        float* rows = history;
         for (int x = 0; x < width + side - 1; x += lanes, rows += held * lanes) {
             Vec fresh[N][band];
             source(x, fresh);
@@ -92,19 +90,19 @@ template <int N> class BoxStream {
     // straddles cache lines.
     template <int Side, int By = 2> static NLM_INLINE Vec sum_pairs(const float* at, Vec pairs, Vec next_pairs) {
         if constexpr (By == Side - 1) return pairs + load(at + By);
-        else if constexpr (By <= lanes) return sum_pairs<Side, By + 2>(at, pairs, next_pairs) + shuffle<Shift<By>>(pairs, next_pairs);
+        else if constexpr (By <= lanes) return sum_pairs<Side, By + 2>(at, pairs, next_pairs) + shifted<By>(pairs, next_pairs);
         else return sum_pairs<Side, By + 2>(at, pairs, next_pairs) + (load(at + By) + load(at + By + 1));
     }
 
     template <class Side, class Sink> NLM_NOINLINE void emit_flat(const Side side, const int width, const Sink sink) const {
-        const Index row = this->row;
         const float* const lines = columns;
         Vec pairs[N][band];
         NLM_UNROLL for (int i = 0; i < N * band; ++i) pairs[i / band][i % band] = load(lines + i * row) + load(lines + i * row + 1);
         for (int x = 0; x < width; x += lanes) {
             Vec sums[N][band];
+            const float* const from = pinned(lines + x);
             NLM_UNROLL for (int i = 0; i < N * band; ++i) {
-                const float* at = lines + i * row + x;
+                const float* at = from + i * row;
                 Vec &sum = sums[i / band][i % band], &pair = pairs[i / band][i % band];
                 if constexpr (Side::known >= 5) {
                     const Vec next_pair = load(at + lanes) + load(at + lanes + 1);
@@ -133,22 +131,60 @@ template <int N> class BoxStream {
         }
     }
 
+    template <class Source> NLM_NOINLINE void remember(float* to, const int width, const Source source) {
+        for (int x = 0; x < width + kernel.side - 1; x += lanes) {
+            Vec fresh[N][band];
+            source(x, fresh);
+            NLM_UNROLL for (int i = 0; i < N * band; ++i, to += lanes) store(to, fresh[i / band][i % band]);
+        }
+    }
+
+    // The source, plus the slices before it. The newest then replaces the oldest in the ring.
+    template <class Kept, class Source> NLM_INLINE auto summed_in_depth(Kept kept, int oldest, Source source) const {
+        return [=, ring = +recent_slices, size = slice_size](int x, Vec(&fresh)[N][band]) NLM_LAMBDA {
+            source(x, fresh);
+            float* const replaced = pinned(ring + oldest * size + x * N * band);
+            NLM_UNROLL for (int i = 0; i < N * band; ++i) {
+                const Vec newest = fresh[i / band][i % band];
+                fresh[i / band][i % band] += load(replaced + i * lanes);
+                store(replaced + i * lanes, newest);
+            }
+            for (int k = 1; k < kept; ++k) {
+                const float* const other = pinned(ring + (oldest + k < kept ? oldest + k : oldest + k - kept) * size + x * N * band);
+                NLM_UNROLL for (int i = 0; i < N * band; ++i) fresh[i / band][i % band] += load(other + i * lanes);
+            }
+        };
+    }
+
+    template <int... CommonSides, class Source> NLM_INLINE void push_plane(int slice, int width, Source source) {
+        float* const history = histories + slice * history_size;
+        if constexpr (N == 1)
+            if (kernel.terms) return push_weighted(history, width, source);
+        specialise<1, 3, CommonSides...>(kernel.side, [&](auto side) NLM_LAMBDA { push_flat(side, history, width, source); });
+    }
+
 public:
-    BoxStream(PatchKernel kernel, int widest)
+    // Each slice of a volume is a stream of its own, so that they can take turns.
+    BoxStream(PatchKernel kernel, int widest, int slices)
         : kernel(kernel),
-          row(row_stride(widest + kernel.side + 2 * cache_line)),
-          history(row * N * (kernel.side - 1 + band)),
-          columns(row * band * max(N, kernel.terms)) {}
+          history_size(round_up(widest + kernel.side, cache_line) * N * (kernel.side - 1 + (kernel.terms ? band : 0))),
+          slice_size(round_up(widest + kernel.side, cache_line) * N * band),
+          histories(history_size * slices),
+          columns(row * band * max(N, kernel.terms)),
+          recent_slices(slice_size * (kernel.depth - 1)) {}
 
     // How many rows must be pushed before the band that gives the first sums.
     int lead() const { return round_up(kernel.side - 1, band); }
 
     // source(x, fresh) gives the next four rows at columns x and on, counted from the left edge
-    // of the first patch.
-    template <class Source> NLM_INLINE void push(int width, Source source) {
-        if constexpr (N == 1)
-            if (kernel.terms) return push_weighted(width, source);
-        specialise<1, 3, 5, 7, 9>(kernel.side, [&](auto side) { push_flat(side, width, source); });
+    // of the first patch, in the last slice of the patches of `slice`. Slices go in order, from
+    // 1 - depth; the negative ones give no sums.
+    template <class Source> NLM_INLINE void push(int slice, int width, Source source) {
+        const int kept = kernel.depth - 1;
+        if (!kept) return push_plane<5, 7, 9>(slice, width, source);
+        if (slice < 0) return remember(recent_slices + (slice + kept) * slice_size, width, source);
+        if (kept == 2) return push_plane<>(slice, width, summed_in_depth(Fixed<2>(), slice & 1, source));
+        push_plane<5>(slice, width, summed_in_depth(Variable{kept}, slice % kept, source));
     }
 
     // sink(x, sums) takes the sums of the patches whose last rows were just pushed. It gets all

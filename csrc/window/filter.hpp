@@ -27,21 +27,34 @@ class WindowWorker {
     NLM_NOINLINE void gather(const Channels channels, const Region rows, const PairWeights one, const PairWeights two, const Cap cap) {
         float *const total = this->total, *const largest = this->largest, *const sums = this->sums[0];
         const float* const values = this->values;
-        const Index plane = layout.plane, row = layout.row;
-        Index start = layout.step(rows.corner);
-        for (int y = 0; y < rows.extent.y; ++y, start += row) {
+        const Index plane = layout.plane, start = layout.step(rows.corner);
+        specialise<band>(rows.extent.y, [&](auto known_count) NLM_LAMBDA {
+            const int count = known_count;
             for (Index p = start; p < start + rows.extent.x; p += lanes) {
-                const Vec a = cap.apply(p, p + one.offset, load(one.forward + p)), b = cap.apply(p, p - one.offset, load(one.backward + p));
-                const Vec c = cap.apply(p, p + two.offset, load(two.forward + p)), d = cap.apply(p, p - two.offset, load(two.backward + p));
-                add_to(total + p, (a + b) + (c + d));
-                if constexpr (TrackLargest) store(largest + p, max(load(largest + p), max(max(a, b), max(c, d))));
+                const float* const from[4] = {one.forward + p, one.backward + p, two.forward + p, two.backward + p};
+                const Index offsets[4] = {one.offset, -one.offset, two.offset, -two.offset};
+                Vec weights[band][4];
+                float *const totals = pinned(total + p), *const largests = pinned(largest + p);
+                NLM_UNROLL for (int i = 0; i < band; ++i) {
+                    if (i >= count) break;
+                    Vec(&w)[4] = weights[i];
+                    NLM_UNROLL for (int k = 0; k < 4; ++k) w[k] = cap.apply(p + i * row, p + i * row + offsets[k], load(from[k] + i * row));
+                    add_to(totals + i * row, (w[0] + w[1]) + (w[2] + w[3]));
+                    if constexpr (TrackLargest) store(largests + i * row, max(max(max(w[0], w[1]), max(w[2], w[3])), load(largests + i * row)));
+                }
                 for (Index channel = 0, at = p; channel < channels; ++channel, at += plane) {
-                    const float* from = values + at;
-                    store(sums + at, load(sums + at) + a * load(from + one.offset) + b * load(from - one.offset) +
-                                         c * load(from + two.offset) + d * load(from - two.offset));
+                    float* const to = pinned(sums + at);
+                    const float* others[4];
+                    NLM_UNROLL for (int k = 0; k < 4; ++k) others[k] = pinned(values + at + offsets[k]);
+                    NLM_UNROLL for (int i = 0; i < band; ++i) {
+                        if (i >= count) break;
+                        Vec sum = load(to + i * row);
+                        NLM_UNROLL for (int k = 0; k < 4; ++k) sum += weights[i][k] * load(others[k] + i * row);
+                        store(to + i * row, sum);
+                    }
                 }
             }
-        }
+        });
     }
 
     float* weights_of(int pair) const { return weights[layout.keeps_weights ? pair : pair % 2]; }
@@ -67,57 +80,42 @@ class WindowWorker {
         });
     }
 
-    // shares(p) gives the normalised weights of the patch at p for p + offset and p - offset.
-    // Each pixel takes their sum over the patches that cover it.
+    // shares(p, fresh) gives the normalised weights of a band of patches from p down, for
+    // +offset (side 0) and -offset (side 1). Each pixel takes their sum over the patches that cover it.
     template <class Shares> void spread(Index offset, Shares shares) {
         const Point radius = layout.cover_radius;
-        const Index row = layout.row, slice = layout.slice;
-        for (int z = 0; z < tile.extent.z; ++z) {
-            for (int y = -cover.lead(); y < tile.extent.y; y += band) {
-                const Index corner = layout.step({z - radius.z, y + radius.y, -radius.x});
-                specialise<1>(2 * radius.z + 1, [&](auto slices) {
-                    cover.push(tile.extent.x, [=](int x, Vec(&fresh)[2][band]) NLM_LAMBDA {
-                        NLM_UNROLL for (int i = 0; i < band; ++i) {
-                            const Fields<2> first = shares(corner + i * row + x);
-                            fresh[0][i] = first.of[0], fresh[1][i] = first.of[1];
-                        }
-                        for (int s = 1; s < slices; ++s) {
-                            NLM_UNROLL for (int i = 0; i < band; ++i) {
-                                const Fields<2> next = shares(corner + s * slice + i * row + x);
-                                fresh[0][i] += next.of[0], fresh[1][i] += next.of[1];
-                            }
-                        }
-                    });
-                });
-                if (y >= 0) add_covered(layout.step({z, y, 0}), offset);
+        for (int y = -cover.lead(); y < tile.extent.y; y += band) {
+            for (int z = -2 * radius.z; z < tile.extent.z; ++z) {
+                const Index newest = layout.step({z + radius.z, y + radius.y, -radius.x});
+                cover.push(z, tile.extent.x, [=](int x, Vec(&fresh)[2][band]) NLM_LAMBDA { shares(newest + x, fresh); });
+                if (y >= 0 && z >= 0) add_covered(layout.step({z, y, 0}), offset);
             }
         }
     }
 
     void add_covered(Index start, Index offset) {
-        const Index row = layout.row, plane = layout.plane;
+        const Index plane = layout.plane;
         float *const sums = this->sums[0], *const squares = job.output_variance ? this->sums[job.channels] : nullptr;
         const float *const values = this->values, *const variance = job.variance ? weigher.variance[0] : nullptr;
         specialise<1>(job.channels, [&](auto channels) {
             cover.emit(tile.extent.x, [=](int x, Vec(&weights)[2][band]) NLM_LAMBDA {
                 const Vec(&ahead)[band] = weights[0], (&behind)[band] = weights[1];
-                const auto each_row = [&](float* to, auto added) NLM_LAMBDA {
+                const Index p = start + x;
+                const auto each_row = [](float* plane, auto added) NLM_LAMBDA {
+                    float* const to = pinned(plane);
                     Vec updated[band];
-                    NLM_UNROLL for (int i = 0; i < band; ++i) updated[i] = added(load(to + start + i * row + x), i, start + i * row + x);
-                    NLM_UNROLL for (int i = 0; i < band; ++i) store(to + start + i * row + x, updated[i]);
+                    NLM_UNROLL for (int i = 0; i < band; ++i) updated[i] = added(load(to + i * row), i);
+                    NLM_UNROLL for (int i = 0; i < band; ++i) store(to + i * row, updated[i]);
                 };
-                for (Index c = 0; c < channels; ++c) {
-                    each_row(sums + c * plane, [&, from = values + c * plane](Vec sum, int i, Index p) NLM_LAMBDA {
-                        return sum + ahead[i] * load(from + p + offset) + behind[i] * load(from + p - offset);
+                const auto add_weighted = [&](float* to, const float* from, auto power) NLM_LAMBDA {
+                    each_row(to + p, [&, after = pinned(from + p + offset), before = pinned(from + p - offset)](Vec sum, int i) NLM_LAMBDA {
+                        return sum + power(ahead[i]) * load(after + i * row) + power(behind[i]) * load(before + i * row);
                     });
-                }
-                if (squares && variance) {
-                    each_row(squares, [&](Vec sum, int i, Index p) NLM_LAMBDA {
-                        return sum + square(ahead[i]) * load(variance + p + offset) + square(behind[i]) * load(variance + p - offset);
-                    });
-                } else if (squares) {
-                    each_row(squares, [&](Vec sum, int i, Index) NLM_LAMBDA { return sum + square(ahead[i]) + square(behind[i]); });
-                }
+                };
+                for (Index c = 0; c < channels; ++c) add_weighted(sums + c * plane, values + c * plane, [](Vec w) NLM_LAMBDA { return w; });
+                if (!squares) return;
+                if (variance) add_weighted(squares, variance, [](Vec w) NLM_LAMBDA { return w * w; });
+                else each_row(squares + p, [&](Vec sum, int i) NLM_LAMBDA { return sum + square(ahead[i]) + square(behind[i]); });
             });
         });
         if (!job.output_weights) return;
@@ -134,16 +132,22 @@ class WindowWorker {
             float* const plane = weights_of(layout.keeps_weights ? pair : 0);
             if (!layout.keeps_weights) weigher.weigh(pair, centres, plane, [](Region) {});
             const PairWeights located = weigher.locate(pair, centres, plane);
-            spread(located.offset, [=, inverse = total](Index p) NLM_LAMBDA {
-                const Vec scale = load(inverse + p);
-                return Fields<2>{{cap.apply(p, p + located.offset, load(located.forward + p)) * scale,
-                                  cap.apply(p, p - located.offset, load(located.backward + p)) * scale}};
+            spread(located.offset, [=, inverses = total](Index p, Vec(&fresh)[2][band]) NLM_LAMBDA {
+                const float *const ahead = pinned(located.forward + p), *const behind = pinned(located.backward + p), *const inverse = inverses + p;
+                NLM_UNROLL for (int i = 0; i < band; ++i) {
+                    const Index own = p + i * row;
+                    const Vec scale = load(inverse + i * row);
+                    fresh[0][i] = cap.apply(own, own + located.offset, load(ahead + i * row)) * scale;
+                    fresh[1][i] = cap.apply(own, own - located.offset, load(behind + i * row)) * scale;
+                }
             });
             if (!job.output_weights) continue;
             exported.write(0, job.output_weights, layout.pairs + 1 + pair, in_image);
             exported.write(1, job.output_weights, layout.pairs - 1 - pair, in_image);
         }
-        spread(0, [own = largest](Index p) NLM_LAMBDA { return Fields<2>{{load(own + p), Vec{}}}; });
+        spread(0, [own = largest](Index p, Vec(&fresh)[2][band]) NLM_LAMBDA {
+            NLM_UNROLL for (int i = 0; i < band; ++i) fresh[0][i] = load(own + p + i * row), fresh[1][i] = Vec{};
+        });
         if (job.output_weights) exported.write(0, job.output_weights, layout.pairs, in_image);
     }
 
@@ -169,7 +173,7 @@ public:
           job(job),
           layout(shared_layout),
           weigher(job, layout),
-          cover({job.patchwise ? job.patch : 1, 0, nullptr}, layout.tile.x),
+          cover({2 * layout.cover_radius.x + 1, 2 * layout.cover_radius.z + 1, 0, nullptr}, layout.tile.x, layout.tile.z),
           values_are_guide(job.values == job.guide && job.channels <= job.guide_channels),
           own_values(layout, values_are_guide ? 0 : job.channels),
           weights(layout, layout.keeps_weights ? layout.pairs : 2),

@@ -31,7 +31,7 @@ struct WindowLayout {
     Point size, patch_radius, window_radius, cover_radius, margin, tile, tiles;
     int pairs;  // half of the window's offsets: each weight serves both of its pixels
     bool two_pass, keeps_weights;
-    Index row, slice, plane, origin;
+    Index slice, plane, origin;
 
     explicit WindowLayout(const WindowJob& job)
         : size{job.depth, job.height, job.width},
@@ -44,14 +44,14 @@ struct WindowLayout {
                   patch_radius.x + window_radius.x + cover_radius.x};
         // Weights are needed twice. With few offsets, keeping them beats computing them again.
         keeps_weights = two_pass && job.depth == 1 && pairs <= 24;
-        // Large tiles waste the least on margins; the planes in use must stay within a 1 MB L2.
-        const Point wanted = job.depth > 1 ? Point{16, 32, 128} : Point{1, keeps_weights ? 64 : 128, 128};
-        tile = {even_share(size.z, wanted.z, 1), even_share(size.y, wanted.y, band), even_share(size.x, wanted.x, cache_line)};
-        tiles = {divide_up(size.z, tile.z), divide_up(size.y, tile.y), divide_up(size.x, tile.x)};
-
+        // Large tiles waste the least on margins; the planes in use should stay within a 1 MB L2.
+        const Point wanted = job.depth > 1 ? Point{12, 16, 128} : Point{1, keeps_weights ? 64 : 128, 128};
         // Bands and vectors overrun their regions, into spare rows and columns.
         const int left = round_up(margin.x, cache_line), top = margin.y + band;
-        row = row_stride(left + tile.x + margin.x + cache_line);
+        const int room = (row - left - margin.x - 2 * cache_line) / cache_line * cache_line;
+        static_assert(row - 2 * round_up(longest_window_reach, cache_line) >= 3 * cache_line);
+        tile = {even_share(size.z, wanted.z, 1), even_share(size.y, wanted.y, band), even_share(size.x, min(wanted.x, room), cache_line)};
+        tiles = {divide_up(size.z, tile.z), divide_up(size.y, tile.y), divide_up(size.x, tile.x)};
         slice = row * (top + tile.y + margin.y + 2 * band);
         plane = slice * (tile.z + 2 * margin.z) + 3 * cache_line;
         origin = margin.z * slice + top * row + left;
@@ -94,7 +94,7 @@ public:
 
     void read(int plane, const float* image, Region tile) {
         const Region padded = tile.grown(layout.margin);
-        copy_mirrored(image, layout.size, padded.corner, padded.extent, (*this)[plane] - layout.step(layout.margin), layout.row, layout.slice);
+        copy_mirrored(image, layout.size, padded.corner, padded.extent, (*this)[plane] - layout.step(layout.margin), row, layout.slice);
     }
     void read_all(const float* image, Region tile) {
         for (int plane = 0; plane < count; ++plane) read(plane, image + plane * voxels(), tile);

@@ -4,9 +4,9 @@
 
 namespace nlm::NLM_TIER {
 
-// Weights are held times 2^32. Those that matter beside a barely representable largest weight
+// Weights are held times `full_weight`. Those that matter beside a barely representable largest weight
 // then keep their precision.
-constexpr float weight_exponent = 32, full_weight = 0x1p32f, underflow = 0x1p-94f;
+constexpr float weight_exponent = 32, full_weight = power_scale * 0x1p32f, underflow = full_weight * 0x1p-126f;
 
 // The weights of one offset. Its rows begin on a cache line, wherever its region begins.
 struct PairWeights {
@@ -20,52 +20,46 @@ class Weigher {
     const WindowLayout& layout;
     BoxStream<1> box;
     TilePlanes pair_variance, statistics;
-    const int layers;       // a patch's slices, in every channel
-    Buffer<Index> layer_at, layer_slice;
     float slope, intercept;  // from a patch's sum to its weight's exponent
     float largest_sum;
     Region tile;
 
-    template <class Layers, class Scale> NLM_INLINE void push(Layers layers, Index at, Index offset, int width, Scale scale) {
+    // Scaled: each squared difference is divided by the sum of `own` and `other` at its pixel.
+    template <bool Scaled, class Channels>
+    NLM_INLINE void push(Channels channels, int slice, Index at, Index offset, int width, const float* own, const float* other) {
         const float* const image = guide[0] + at;
-        const Index row = layout.row;
-        const Index *const layer_at = this->layer_at, *const layer_slice = this->layer_slice;
-        box.push(width, [=](int x, Vec(&fresh)[1][band]) NLM_LAMBDA {
-            if constexpr (Layers::known == 1) {
-                NLM_UNROLL for (int i = 0; i < band; ++i) {
-                    const float* p = image + i * row + x;
-                    fresh[0][i] = scale(at + i * row + x, square(load(p) - load(p + offset)));
-                }
-            } else {
-                NLM_UNROLL for (int i = 0; i < band; ++i) fresh[0][i] = Vec{};
-                for (int layer = 0; layer < layers; ++layer) {
-                    NLM_UNROLL for (int i = 0; i < band; ++i) {
-                        const float* p = image + layer_at[layer] + i * row + x;
-                        fresh[0][i] += scale(at + layer_slice[layer] + i * row + x, square(load(p) - load(p + offset)));
-                    }
-                }
+        box.push(slice, width, [=, plane = layout.plane](int x, Vec(&fresh)[1][band]) NLM_LAMBDA {
+            const auto squares = [&](Index channel, auto use) NLM_LAMBDA {
+                const float *const p = pinned(image + channel * plane + x), *const q = pinned(image + channel * plane + offset + x);
+                NLM_UNROLL for (int i = 0; i < band; ++i) use(fresh[0][i], load(p + i * row) - load(q + i * row));
+            };
+            squares(0, [](Vec& sum, Vec difference) NLM_LAMBDA { sum = square(difference); });
+            for (int channel = 1; channel < channels; ++channel)
+                squares(channel, [](Vec& sum, Vec difference) NLM_LAMBDA { sum += square(difference); });
+            if constexpr (Scaled) {
+                const float *const p = pinned(own + at + x), *const q = pinned(other + at + x);
+                NLM_UNROLL for (int i = 0; i < band; ++i) fresh[0][i] = divide(fresh[0][i], load(p + i * row) + load(q + i * row));
             }
         });
     }
 
-    void push_differences(Index at, Index offset, int width) {
-        const float* const own = job.pair_variance ? pair_variance[0] : variance[0];
-        specialise<1>(layers, [&](auto layers) {
-            if (!job.pair_variance && !job.variance) return push(layers, at, offset, width, [](Index, Vec squared) NLM_LAMBDA { return squared; });
+    NLM_INLINE void push_differences(int slice, Index at, Index offset, int width) {
+        specialise<1>(job.guide_channels, [&](auto channels) NLM_LAMBDA {
+            if (!job.pair_variance && !job.variance) return push<false>(channels, slice, at, offset, width, nullptr, nullptr);
             // A pair's variance is the sum of two planes' values; an exact one is read twice, halved.
-            const float* const other = job.pair_variance ? own : own + offset;
-            push(layers, at, offset, width, [=](Index p, Vec squared) NLM_LAMBDA { return divide(squared, load(own + p) + load(other + p)); });
+            const float* const own = job.pair_variance ? pair_variance[0] : variance[0];
+            push<true>(channels, slice, at, offset, width, own, job.pair_variance ? own : own + offset);
         });
     }
 
-    void emit_weights(Index at, Index offset, int width, float* weights) const {
-        const Index row = layout.row;
-        const auto weight = [slope = splat(slope), intercept = splat(intercept)](Vec sum) NLM_LAMBDA {
-            return power_of_two(min(sum * slope + intercept, splat(weight_exponent)));
+    NLM_INLINE void emit_weights(Index at, Index offset, int width, float* weights) const {
+        const auto weight = [slope = slope, intercept = intercept](Vec sum) NLM_LAMBDA {
+            return scaled_power_of_two(min(sum * slope + intercept, splat(weight_exponent)));
         };
         if (!job.gate.mean) {
             return box.emit(width, [=](int x, Vec(&sums)[1][band]) NLM_LAMBDA {
-                NLM_UNROLL for (int i = 0; i < band; ++i) store(weights + i * row + x, weight(sums[0][i]));
+                float* const to = pinned(weights + x);
+                NLM_UNROLL for (int i = 0; i < band; ++i) store(to + i * row, weight(sums[0][i]));
             });
         }
         PairTests tests{job.gate, offset};
@@ -83,19 +77,12 @@ public:
     Weigher(const WindowJob& job, const WindowLayout& layout)
         : job(job),
           layout(layout),
-          box({job.patch, job.terms, job.taps}, layout.tile.x + 2 * layout.margin.x),
+          box({job.patch, job.patch_depth, job.terms, job.taps}, layout.tile.x + 2 * layout.margin.x, layout.tile.z + 2 * layout.margin.z),
           pair_variance(layout, job.pair_variance ? 1 : 0),
           statistics(layout, !job.gate.mean ? 0 : job.gate.gradient_x ? 4 : 2),
-          layers(job.guide_channels * job.patch_depth),
-          layer_at(layers),
-          layer_slice(layers),
           guide(layout, job.guide_channels, -layout.cover_radius.x - layout.patch_radius.x),
           variance(layout, job.variance ? 1 : 0, -layout.cover_radius.x - layout.patch_radius.x) {
-        for (int layer = 0; layer < layers; ++layer) {
-            layer_slice[layer] = (layer % job.patch_depth - layout.patch_radius.z) * layout.slice;
-            layer_at[layer] = layer / job.patch_depth * layout.plane + layer_slice[layer];
-        }
-        const float samples = float(layers) * (job.terms ? 1 : job.patch * job.patch) * (job.pair_variance ? 0.5f : 1);
+        const float samples = float(job.guide_channels) * job.patch_depth * (job.terms ? 1 : job.patch * job.patch) * (job.pair_variance ? 0.5f : 1);
         slope = -job.rate * log2_e / samples;
         intercept = weight_exponent + job.rate * log2_e * job.bias;
         largest_sum = job.gate.max_distance * samples;
@@ -123,13 +110,18 @@ public:
         const PairWeights located = locate(pair, centres, plane);
         const Region region = centres.paired(layout.offset(pair));
         const int radius = layout.patch_radius.y, width = region.extent.x, bottom = centres.corner.y + centres.extent.y;
-        for (int z = region.corner.z; z < region.corner.z + region.extent.z; ++z) {
-            for (int y = region.corner.y - box.lead(); y < region.corner.y + region.extent.y; y += band) {
+        const Index to_newest = layout.step({layout.patch_radius.z, radius, -radius});
+        const int lag = max(-layout.offset(pair).y, 0);
+        // Slices are the inner loop: neighbours share most of their input, still in the first cache.
+        for (int y = region.corner.y - box.lead(); y < region.corner.y + region.extent.y; y += band) {
+            for (int slice = 1 - job.patch_depth; slice < region.extent.z; ++slice) {
+                const int z = region.corner.z + slice;
                 const Index at = layout.step({z, y, region.corner.x});
-                push_differences(at + radius * layout.row - radius, located.offset, width);
-                if (y < region.corner.y) continue;
+                push_differences(slice, at + to_newest, located.offset, width);
+                if (y < region.corner.y || slice < 0) continue;
                 emit_weights(at, located.offset, width, const_cast<float*>(located.forward) + at);
-                const int first = max(y, centres.corner.y), last = min(y + band, bottom);
+                // An offset that leads upward finds its backward weights in later rows.
+                const int first = max(y - lag, centres.corner.y), last = min(y - lag + band, bottom);
                 if (z >= centres.corner.z && first < last) ready(Region{{z, first, centres.corner.x}, {1, last - first, centres.extent.x}});
             }
         }

@@ -47,6 +47,7 @@ class Call:
         window: int,
         epsilon: float,
         seed: int,
+        widens: bool,
         paths: NDArray[np.int32],
     ) -> None: ...
     def average_paths(

@@ -25,13 +25,19 @@ def find_paths(
     count: int,
     epsilon: float,
     seed: int,
+    widens: bool = False,
 ) -> NDArray[np.int32]:
-    """`count` orderings of all patches: each is a smooth path followed by an edge path."""
+    """`count` orderings of all patches: each is a smooth path followed by an edge path.
+
+    At a dead end a path searches everywhere or, if it `widens`, a radius that keeps doubling.
+    """
     _check_patches(guide, is_edge, patch)
     if window < 1 or window % 2 == 0:
         raise ValueError(f"the window must be odd and positive, not {window}")
     paths = np.empty((count, is_edge.size), np.int32)
-    runtime.call().find_paths(guide, is_edge.view(np.uint8), patch, window, epsilon, seed, paths)
+    runtime.call().find_paths(
+        guide, is_edge.view(np.uint8), patch, window, epsilon, seed, widens, paths
+    )
     return paths
 
 

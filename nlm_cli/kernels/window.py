@@ -7,6 +7,8 @@ import numpy as np
 
 from nlm_cli.kernels.runtime import Planes, Runtime, require_shape
 
+LONGEST_REACH = 150  # the margin that fits the kernel's scratch rows
+
 
 @dataclass(frozen=True)
 class WindowRule:
@@ -85,6 +87,8 @@ def window_filter(
     sides = (rule.patch, rule.window, rule.patch_depth, rule.window_depth)
     if any(side < 1 or side % 2 == 0 for side in sides):
         raise ValueError(f"patch and window sides must be odd and positive, not {sides}")
+    if rule.patch - 1 + rule.window // 2 > LONGEST_REACH:
+        raise ValueError(f"a patch of {rule.patch} and a window of {rule.window} are too large")
     require_shape((len(guide), *size), guide=guide)
     require_shape((1, *size), variance=variance)
     require_shape((rule.offsets // 2, *size), pair_variance=pair_variance)

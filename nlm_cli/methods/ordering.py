@@ -27,6 +27,7 @@ BLOCK_SIDE = 512
 class Parameters:
     paths: int = whole(10, 1, 64, "Orderings of each class [K].")
     iterations: int = whole(2, 1, 2, "Stop after the first iteration, or run both.")
+    dead_end: str = choice(("everywhere", "nearby"), "Where a path looks when its window is spent.")
     patch: int = whole(12, 1, 32, "Side of the patches [sqrt g].")
     window: int = whole(31, 3, 401, "Side of the area searched for the next step [B].", odd=True)
     smooth_below: float = real(1.1, 0, 100, "Patches under this many sigmas are smooth [C].")
@@ -69,6 +70,7 @@ def _iterate(noisy: Noisy, guide: Planes, p: Parameters, number: int, runtime: R
         count=p.paths,
         epsilon=setting("epsilon"),
         seed=2 * noisy.seed + number,
+        widens=p.dead_end == "nearby",
     )
     result = average_paths(
         values,
