@@ -107,22 +107,22 @@ methods:
       variance_ratio: 0.442, threshold: 6.24, gradient_angle: 90}
   ordering:
     grey:
-    - {sigma_max: 9, paths: 10, patch: 7, window: 15, smooth_below: 1.2, epsilon: 10.0, smooth_span: 9,
-      edge_span: 5, smooth_gamma: 2.97, edge_gamma: 0.643, patch2: 4, window2: 27, smooth_below2: 1.1,
-      epsilon2: 1000.0, smooth_span2: 33, edge_span2: 3, smooth_gamma2: 0.496, edge_gamma2: 0.777,
-      dead_end: nearby}
-    - {sigma_max: 20, paths: 10, patch: 7, window: 15, smooth_below: 1.2, epsilon: 10.0, smooth_span: 9,
-      edge_span: 5, smooth_gamma: 3.26, edge_gamma: 0.775, patch2: 4, window2: 27, smooth_below2: 1.1,
-      epsilon2: 1000.0, smooth_span2: 33, edge_span2: 3, smooth_gamma2: 0.306, edge_gamma2: 1.35,
-      dead_end: nearby}
-    - {sigma_max: 35, paths: 10, patch: 12, window: 15, smooth_below: 1.1, epsilon: 100.0,
-      smooth_span: 11, edge_span: 5, smooth_gamma: 4.08, edge_gamma: 0.752, patch2: 4, window2: 27,
-      smooth_below2: 0.3, epsilon2: 10000000.0, smooth_span2: 71, edge_span2: 11, smooth_gamma2: 0.267,
-      edge_gamma2: 0.426, dead_end: nearby}
-    - {sigma_max: 65, paths: 10, patch: 16, window: 15, smooth_below: 1.1, epsilon: 100.0,
-      smooth_span: 11, edge_span: 5, smooth_gamma: 4.63, edge_gamma: 4.33, patch2: 6, window2: 27,
-      smooth_below2: 0.1, epsilon2: 1000.0, smooth_span2: 91, edge_span2: 19, smooth_gamma2: 0.162,
-      edge_gamma2: 0.147, dead_end: nearby}
+    - {sigma_max: 9, paths: 10, dead_end: nearby, patch: 7, window: 21, smooth_below: 1.2,
+      epsilon: 10.0, smooth_span: 9, edge_span: 5, smooth_gamma: 3.3, edge_gamma: 0.808, patch2: 4,
+      window2: 61, smooth_below2: 1.1, epsilon2: 1000.0, smooth_span2: 33, edge_span2: 3,
+      smooth_gamma2: 0.333, edge_gamma2: 1.06}
+    - {sigma_max: 20, paths: 10, dead_end: nearby, patch: 7, window: 21, smooth_below: 1.2,
+      epsilon: 10.0, smooth_span: 9, edge_span: 5, smooth_gamma: 3.3, edge_gamma: 0.838, patch2: 4,
+      window2: 61, smooth_below2: 1.1, epsilon2: 1000.0, smooth_span2: 33, edge_span2: 3,
+      smooth_gamma2: 0.271, edge_gamma2: 1.33}
+    - {sigma_max: 35, paths: 10, dead_end: nearby, patch: 12, window: 15, smooth_below: 1.1,
+      epsilon: 100.0, smooth_span: 11, edge_span: 5, smooth_gamma: 4.1, edge_gamma: 0.744,
+      patch2: 4, window2: 27, smooth_below2: 0.3, epsilon2: 10000000.0, smooth_span2: 71,
+      edge_span2: 11, smooth_gamma2: 0.275, edge_gamma2: 0.451}
+    - {sigma_max: 65, paths: 10, dead_end: nearby, patch: 16, window: 21, smooth_below: 1.1,
+      epsilon: 100.0, smooth_span: 11, edge_span: 5, smooth_gamma: 5.0, edge_gamma: 5.51,
+      patch2: 6, window2: 41, smooth_below2: 0.1, epsilon2: 1000.0, smooth_span2: 91, edge_span2: 19,
+      smooth_gamma2: 0.25, edge_gamma2: 0.182}
     - {paths: 10, patch: 16, window: 15, smooth_below: 1.1, epsilon: 100.0, smooth_span: 11,
       edge_span: 5, smooth_gamma: 4.86, edge_gamma: 5.65, patch2: 6, window2: 27, smooth_below2: 0.1,
       epsilon2: 1000.0, smooth_span2: 91, edge_span2: 19, smooth_gamma2: 0.0987, edge_gamma2: 0.256,

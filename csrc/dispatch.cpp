@@ -9,9 +9,15 @@
 
 namespace nlm {
 
-namespace baseline { extern const Tier tier; }
-namespace avx2 { extern const Tier tier; }
-namespace avx512 { extern const Tier tier; }
+namespace baseline {
+extern const Tier tier;
+}
+namespace avx2 {
+extern const Tier tier;
+}
+namespace avx512 {
+extern const Tier tier;
+}
 
 const Tier* supported_tier(int index) {
     if (index == 0) return &baseline::tier;

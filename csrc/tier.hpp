@@ -18,7 +18,7 @@ static double saturate(long rounds) {
     Vec sums[chains];
     for (int i = 0; i < chains; ++i) sums[i] = splat(opaque);
     for (long round = 0; round < rounds; ++round) {
-        NLM_UNROLL for (int i = 0; i < chains; ++i) sums[i] = sums[i] * factor + factor;
+        NLM_UNROLLED_FOR (int i = 0; i < chains; ++i) sums[i] = sums[i] * factor + factor;
     }
     for (int i = 0; i < chains; ++i) opaque = total(sums[i]);
     return 2.0 * lanes * chains * rounds;

@@ -1,5 +1,6 @@
 """How many cores and how much memory this process may use."""
 
+import functools
 import math
 import os
 import resource
@@ -28,13 +29,16 @@ def _cgroup_folders(controller: str) -> Iterator[Path]:
         yield CGROUP_ROOT / controller / group
 
 
-def _cpu_quotas() -> Iterator[int]:
+@functools.cache
+def _cpu_quota() -> int:
+    quotas = [MAX_THREADS]
     for folder in _cgroup_folders("cpu"):
         words = _words(folder / "cpu.max") or (
             _words(folder / "cpu.cfs_quota_us") + _words(folder / "cpu.cfs_period_us")
         )
         if len(words) == 2 and words[0].isdigit():
-            yield math.ceil(int(words[0]) / int(words[1]))
+            quotas.append(math.ceil(int(words[0]) / int(words[1])))
+    return min(quotas)
 
 
 def thread_count(requested: int | None = None) -> int:
@@ -48,7 +52,7 @@ def thread_count(requested: int | None = None) -> int:
         return min(int(outermost), MAX_THREADS)
     has_affinity = hasattr(os, "sched_getaffinity")
     cores = len(os.sched_getaffinity(0)) if has_affinity else os.cpu_count() or 1
-    return max(1, min([cores, *_cpu_quotas()]))
+    return max(1, min(cores, _cpu_quota()))
 
 
 def memory_limit() -> int:

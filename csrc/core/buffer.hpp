@@ -39,11 +39,13 @@ struct Point {
 };
 
 // Copies `extent` voxels from `corner` on, mirroring whatever lies outside `size`.
-inline void copy_mirrored(const float* from, Point size, Point corner, Point extent, float* to, Index row, Index slice) {
+inline void copy_mirrored(const float* from, Point size, Point corner, Point extent, float* to, Index row,
+                          Index slice) {
     const int first = min(max(-corner.x, 0), extent.x), last = max(min(size.x - corner.x, extent.x), first);
     for (int z = 0; z < extent.z; ++z) {
         for (int y = 0; y < extent.y; ++y) {
-            const float* line = from + (Index(mirror(corner.z + z, size.z)) * size.y + mirror(corner.y + y, size.y)) * size.x;
+            const float* line =
+                from + (Index(mirror(corner.z + z, size.z)) * size.y + mirror(corner.y + y, size.y)) * size.x;
             float* out = to + z * slice + y * row;
             for (int x = 0; x < first; ++x) out[x] = line[mirror(corner.x + x, size.x)];
             if (last > first) std::memcpy(out + first, line + corner.x + first, (last - first) * sizeof(float));

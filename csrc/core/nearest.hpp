@@ -4,14 +4,15 @@
 
 namespace nlm::NLM_TIER {
 
-constexpr int distance_rows = 8;  // rows of candidates in flight: enough to hide the FMA latency
+constexpr int distance_rows = 8;   // rows of candidates in flight: enough to hide the FMA latency
 constexpr float farthest = 3e38f;  // distances are held below infinity, which marks "no candidate"
 
 // Sums of squared differences between the `height` x `width` patch at `reference` and the patches
 // from `first` on. Covers whole vectors and whole sets of `distance_rows` rows.
-template <class Height>
-NLM_NOINLINE void patch_distances(const PaddedPlanes& image, const float* reference, const float* first, const Height known_height, const int width,
-                                  const int rows, const int columns, float* const distances, const Index stride) {
+template <class Height> NLM_NOINLINE void patch_distances(const PaddedPlanes& image, const float* reference,
+                                                          const float* first, const Height known_height,
+                                                          const int width, const int rows, const int columns,
+                                                          float* const distances, const Index stride) {
     const Index row = image.row;
     const int height = known_height;
     for (int y = 0; y < rows; y += distance_rows) {
@@ -23,24 +24,26 @@ NLM_NOINLINE void patch_distances(const PaddedPlanes& image, const float* refere
                     const float* other = first + c * image.plane + y * row + x + j;
                     // Candidates in the next row need the same lines again, one patch row earlier.
                     Vec lines[distance_rows];
-                    NLM_UNROLL for (int r = 1; r < distance_rows; ++r, other += row) lines[r] = load(other);
-                    NLM_UNROLL for (int i = 0; i < height; ++i, own += row, other += row) {
-                        NLM_UNROLL for (int r = 1; r < distance_rows; ++r) lines[r - 1] = lines[r];
+                    NLM_UNROLLED_FOR (int r = 1; r < distance_rows; ++r, other += row) lines[r] = load(other);
+                    NLM_UNROLLED_FOR (int i = 0; i < height; ++i, own += row, other += row) {
+                        NLM_UNROLLED_FOR (int r = 1; r < distance_rows; ++r) lines[r - 1] = lines[r];
                         lines[distance_rows - 1] = load(other);
                         const Vec value = splat(*own);
-                        NLM_UNROLL for (int r = 0; r < distance_rows; ++r) sums[r] += square(lines[r] - value);
+                        NLM_UNROLLED_FOR (int r = 0; r < distance_rows; ++r) sums[r] += square(lines[r] - value);
                     }
                 }
             }
-            NLM_UNROLL for (int r = 0; r < distance_rows; ++r) store(distances + (y + r) * stride + x, min(sums[r], splat(farthest)));
+            NLM_UNROLLED_FOR (int r = 0; r < distance_rows; ++r)
+                store(distances + (y + r) * stride + x, min(sums[r], splat(farthest)));
         }
     }
 }
 
-inline void patch_distances(const PaddedPlanes& image, const float* reference, const float* first, int height, int width,
-                            int rows, int columns, float* distances, Index stride) {
+inline void patch_distances(const PaddedPlanes& image, const float* reference, const float* first, int height,
+                            int width, int rows, int columns, float* distances, Index stride) {
     specialise<4, 5, 6, 7, 8, 9, 10, 12>(height, [&](auto known_height) {
-        patch_distances<decltype(known_height)>(image, reference, first, known_height, width, rows, columns, distances, stride);
+        patch_distances<decltype(known_height)>(image, reference, first, known_height, width, rows, columns, distances,
+                                                stride);
     });
 }
 
@@ -82,7 +85,11 @@ public:
     Buffer<int32_t> indices;
 
     NearestPicker(int wanted, Index longest)
-        : wanted(wanted), buckets(round_up(2 * wanted, lanes)), minima(buckets), distances(longest + lanes), indices(longest + lanes) {}
+        : wanted(wanted),
+          buckets(round_up(2 * wanted, lanes)),
+          minima(buckets),
+          distances(longest + lanes),
+          indices(longest + lanes) {}
 
     // Leaves up to `wanted` values and their indices, in index order; returns how many.
     // `length` is a multiple of the vector length.
@@ -97,7 +104,8 @@ public:
         const Vec bound = splat(find_limit(minima, buckets, wanted / 4));
         int listed = 0;
         for (int i = 0; i < length; i += lanes)
-            listed += append_lanes(at_most(load(values + i), bound), load(values + i), lane_numbers() + i, distances + listed, indices + listed);
+            listed += append_lanes(at_most(load(values + i), bound), load(values + i), lane_numbers() + i,
+                                   distances + listed, indices + listed);
         if (listed <= wanted) return listed;
 
         store(distances + listed, splat(infinity));
@@ -108,7 +116,8 @@ public:
         int kept = 0;
         for (int i = 0; i < listed; i += lanes) {
             const Vec value = load(distances + i);
-            kept += append_lanes(at_most(value, splat(limit)), value, load_ints(indices + i), distances + kept, indices + kept);
+            kept += append_lanes(at_most(value, splat(limit)), value, load_ints(indices + i), distances + kept,
+                                 indices + kept);
         }
         return kept;
     }

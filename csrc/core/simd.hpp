@@ -10,7 +10,7 @@
 #define NLM_INLINE inline __attribute__((always_inline))
 #define NLM_LAMBDA __attribute__((always_inline))
 #define NLM_NOINLINE __attribute__((noinline))
-#define NLM_UNROLL _Pragma("GCC unroll 16")
+#define NLM_UNROLLED_FOR _Pragma("GCC unroll 16") for
 
 namespace nlm::NLM_TIER {
 
@@ -124,9 +124,10 @@ template <class V> NLM_INLINE float total(V value) {
 
 // Lane i of the result is the total of vector i. Overwrites them.
 NLM_INLINE Vec totals(Vec (&vectors)[lanes]) {
-    NLM_UNROLL for (int half = lanes / 2; half; half /= 2)
-        NLM_UNROLL for (int i = 0; i < half; ++i)
-            vectors[i] = shuffle<Zip<0>>(vectors[i], vectors[i + half]) + shuffle<Zip<1>>(vectors[i], vectors[i + half]);
+    NLM_UNROLLED_FOR (int half = lanes / 2; half; half /= 2)
+        NLM_UNROLLED_FOR (int i = 0; i < half; ++i)
+            vectors[i] =
+                shuffle<Zip<0>>(vectors[i], vectors[i + half]) + shuffle<Zip<1>>(vectors[i], vectors[i + half]);
     return vectors[0];
 }
 
@@ -173,7 +174,8 @@ NLM_INLINE Vec divide(Vec a, Vec b) {
 // each other, and with this factor the cubic needs one instruction less.
 constexpr float power_scale = 12.9757156f;
 NLM_INLINE Vec scaled_power_of_two(Vec x) {
-    const auto on_unit_interval = [](Vec f) NLM_LAMBDA { return ((f + 2.95385666f) * f + 9.01963772f) * f + power_scale; };
+    const auto on_unit_interval = [](Vec f)
+                                      NLM_LAMBDA { return ((f + 2.95385666f) * f + 9.01963772f) * f + power_scale; };
 #if defined(__AVX512F__)
     const Vec fraction = _mm512_maskz_reduce_ps(all_lanes, x, _MM_FROUND_TO_NEG_INF | _MM_FROUND_NO_EXC);
     return _mm512_maskz_scalef_ps(all_lanes, on_unit_interval(fraction), x);

@@ -18,7 +18,9 @@ class Team {
     long done = 0, tasks = 1;
     double from = 0, to = 1, last_poll = now();
 
-    static double now() { return std::chrono::duration<double>(std::chrono::steady_clock::now().time_since_epoch()).count(); }
+    static double now() {
+        return std::chrono::duration<double>(std::chrono::steady_clock::now().time_since_epoch()).count();
+    }
     static bool on_calling_thread() {
 #ifdef _OPENMP
         return omp_get_thread_num() == 0;

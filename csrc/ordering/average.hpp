@@ -73,7 +73,9 @@ class AverageWorker {
         // Past `count` the list holds earlier neighbours, which are harmless to read.
         for (int i = 0; i < count; i += lanes) {
             Vec squares[lanes];
-            NLM_UNROLL for (int k = 0; k < lanes; ++k) squares[k] = guide.squares(vectors, reference, guide.data + Index(neighbours[i + k]) * guide.column_length);
+            NLM_UNROLLED_FOR (int k = 0; k < lanes; ++k)
+                squares[k] =
+                    guide.squares(vectors, reference, guide.data + Index(neighbours[i + k]) * guide.column_length);
             store(weights + i, min(totals(squares), splat(farthest)));
         }
         store(weights + count, splat(infinity));
@@ -82,7 +84,8 @@ class AverageWorker {
             int own = 0;
             while (neighbours[own] != y * job.width + x) ++own;
             Vec lowest = splat(infinity);
-            for (int i = 0; i < count; i += lanes) lowest = min(lowest, lane_numbers() + i == own ? lowest : load(weights + i));
+            for (int i = 0; i < count; i += lanes)
+                lowest = min(lowest, lane_numbers() + i == own ? lowest : load(weights + i));
             float nearest = infinity;
             for (int lane = 0; lane < lanes; ++lane) nearest = min(nearest, float(lowest[lane]));
             // Where every other weight vanishes, the patch keeps its own value.
@@ -106,7 +109,8 @@ class AverageWorker {
             const float* const source = index.noisy.data + at;
             Vec sums[chains] = {};
             for (int i = 0; i < count; i += chains)
-                NLM_UNROLL for (int k = 0; k < chains; ++k) sums[k] += weights[i + k] * load(source + neighbours[i + k] * column_length);
+                NLM_UNROLLED_FOR (int k = 0; k < chains; ++k)
+                    sums[k] += weights[i + k] * load(source + neighbours[i + k] * column_length);
             const Vec estimate = ((sums[0] + sums[1]) + (sums[2] + sums[3])) * scale;
             add_to(estimates + x * column_length + at, lane_numbers() + at < guide.length ? estimate : Vec{});
         }
@@ -116,7 +120,8 @@ class AverageWorker {
         std::memset(estimates, 0, guide.row * sizeof(float));
         for (int x = 0; x < guide.columns; ++x) {
             const int count = list_neighbours(y * guide.columns + x);
-            specialise<1, 3>(guide.vectors, [&](auto vectors) { add_estimate(x, count, 1 / weigh(vectors, y, x, count)); });
+            specialise<1, 3>(guide.vectors,
+                             [&](auto vectors) { add_estimate(x, count, 1 / weigh(vectors, y, x, count)); });
         }
         for (int k = 0; k < guide.column_length; ++k) {
             float* const out = job.output + (Index(k / job.patch) * job.height + y + k % job.patch) * job.width;
@@ -136,7 +141,9 @@ public:
           estimates(guide.row) {}
 
     void run(int band) {
-        for (int y = band * index.band_rows; y < min((band + 1) * index.band_rows, guide.rows) && team.keep_going(); ++y) estimate_row(y);
+        for (int y = band * index.band_rows; y < min((band + 1) * index.band_rows, guide.rows) && team.keep_going();
+             ++y)
+            estimate_row(y);
     }
 };
 
@@ -145,12 +152,16 @@ inline Status average_paths(const PathAverageJob& job, const Control& control) {
         const PathIndex index(job);
         std::memset(job.output, 0, Index(job.channels) * job.height * job.width * sizeof(float));
         const auto phase_of = [](int band) { return band % 2; };
-        const Status status = Team(control).run<AverageWorker>(divide_up(index.guide.rows, index.band_rows), 2, phase_of, index);
-        const auto covering = [&](int at, int positions) { return min(at, positions - 1) - max(at - job.patch + 1, 0) + 1; };
+        const Status status =
+            Team(control).run<AverageWorker>(divide_up(index.guide.rows, index.band_rows), 2, phase_of, index);
+        const auto covering = [&](int at, int positions) {
+            return min(at, positions - 1) - max(at - job.patch + 1, 0) + 1;
+        };
         float* out = job.output;
         for (int c = 0; c < job.channels; ++c)
             for (int y = 0; y < job.height; ++y)
-                for (int x = 0; x < job.width; ++x) *out++ /= covering(y, index.guide.rows) * covering(x, index.guide.columns);
+                for (int x = 0; x < job.width; ++x)
+                    *out++ /= covering(y, index.guide.rows) * covering(x, index.guide.columns);
         return status;
     });
 }

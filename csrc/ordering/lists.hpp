@@ -31,10 +31,12 @@ struct CandidateLists {
           barriers(2, patches.rows + job.window, patches.columns + job.window),
           means(1, patches.rows, patches.columns),
           lists(Index(patches.count) * length) {
-        image.fill(job.guide, {1, job.height, job.width}, {0, -border, -border}, {1, job.height + 2 * border, job.width + 2 * border});
+        image.fill(job.guide, {1, job.height, job.width}, {0, -border, -border},
+                   {1, job.height + 2 * border, job.width + 2 * border});
         for (Index i = 0; i < 2 * barriers.plane; ++i) barriers.data[i] = infinity;
         for (int y = 0; y < patches.rows; ++y)
-            for (int x = 0; x < patches.columns; ++x) barriers.at(y + border, x + border)[is_edge(y, x) * barriers.plane] = 0;
+            for (int x = 0; x < patches.columns; ++x)
+                barriers.at(y + border, x + border)[is_edge(y, x) * barriers.plane] = 0;
     }
     const float* pixel(int y, int x) const { return image.at(y + border, x + border); }
     bool is_edge(int y, int x) const { return job.is_edge[y * patches.columns + x]; }
@@ -63,7 +65,9 @@ class ListWorker {
                 for (int i = 0; i < window; i += lanes) {
                     Vec sum = {};
                     for (int j = 0; j < side; ++j) sum += load(columns + j * area + r * stride + i);
-                    store(out + r * stride + i, lane_numbers() + i < window ? min(sum, splat(farthest)) + load(barrier + i) : splat(infinity));
+                    store(out + r * stride + i, lane_numbers() + i < window
+                                                    ? min(sum, splat(farthest)) + load(barrier + i)
+                                                    : splat(infinity));
                 }
             }
         });
@@ -92,7 +96,8 @@ class ListWorker {
             Vec sum = {};
             for (int c = 0; c < shared.image.channels; ++c)
                 for (int r = 0; r < patches.side; ++r)
-                    for (int j = 0; j < patches.side; ++j) sum += load(shared.pixel(y + r, x + j) + c * shared.image.plane);
+                    for (int j = 0; j < patches.side; ++j)
+                        sum += load(shared.pixel(y + r, x + j) + c * shared.image.plane);
             store(shared.means.at(y, x), sum / float(patches.length));
         }
     }

@@ -24,7 +24,9 @@ struct PackedPatches {
           data(row * rows) {
         for (int y = 0; y < rows; ++y)
             for (int k = 0; k < column_length; ++k)
-                for (int x = 0; x < width; ++x) data[y * row + x * column_length + k] = image[(Index(k / side) * height + y + k % side) * width + x];
+                for (int x = 0; x < width; ++x)
+                    data[y * row + x * column_length + k] =
+                        image[(Index(k / side) * height + y + k % side) * width + x];
     }
     const float* at(int y, int x) const { return data + y * row + x * column_length; }
 

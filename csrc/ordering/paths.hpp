@@ -37,7 +37,7 @@ class PathWorker {
     const CandidateLists& shared;
     const PackedPatches& patches;
     const int row_bytes;
-    Buffer<uint8_t> unvisited;  // one bit a patch
+    Buffer<uint8_t> unvisited;             // one bit a patch
     static constexpr int run_length = 48;  // whole vectors, within one unaligned 64-bit load
 
     uint8_t& byte_of(int y, int x) const { return unvisited[y * row_bytes + x / 8]; }
@@ -85,7 +85,8 @@ class PathWorker {
                     if (__builtin_popcount(bits) <= few) {
                         for (; bits; bits &= bits - 1) {
                             const int at = x + __builtin_ctz(bits);
-                            const float distance = total(patches.squares(patches.vectors, own_packed, patches.at(y, at)));
+                            const float distance =
+                                total(patches.squares(patches.vectors, own_packed, patches.at(y, at)));
                             best.offer({min(distance, farthest), int16_t(y), int16_t(at)});
                         }
                         continue;
@@ -122,7 +123,11 @@ class PathWorker {
 
 public:
     PathWorker(Team& team, const CandidateLists& shared)
-        : team(team), shared(shared), patches(shared.patches), row_bytes(patches.columns / 8 + 8), unvisited(Index(row_bytes) * patches.rows) {}
+        : team(team),
+          shared(shared),
+          patches(shared.patches),
+          row_bytes(patches.columns / 8 + 8),
+          unvisited(Index(row_bytes) * patches.rows) {}
 
     void run(int task) {
         const PathJob& job = shared.job;
@@ -138,7 +143,8 @@ public:
         int start = 0;
         for (int skipped = random.uniform() * members; bool(job.is_edge[start]) != edge || skipped-- > 0;) ++start;
         Candidate here{0, int16_t(start / patches.columns), int16_t(start % patches.columns)};
-        int32_t* const path = job.paths + Index(task % job.count) * patches.count + (edge ? patches.count - members : 0);
+        int32_t* const path =
+            job.paths + Index(task % job.count) * patches.count + (edge ? patches.count - members : 0);
         const double scale = 1.0 / (double(job.epsilon) * patches.length);
         for (int step = 0; step % 256 || team.keep_going();) {
             path[step] = here.y * patches.columns + here.x;

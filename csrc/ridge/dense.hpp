@@ -26,49 +26,57 @@ template <Mode How, int Rows, int Vectors>
 NLM_INLINE void multiply_strip(Matrix out, Factor left, Matrix right, int rows, int inner) {
     for (int i = 0; i < rows; i += Rows) {
         Vec sums[Rows][Vectors];
-        NLM_UNROLL for (int r = 0; r < Rows; ++r)
-            NLM_UNROLL for (int v = 0; v < Vectors; ++v) sums[r][v] = How == Mode::assign ? Vec{} : load(out[i + r] + v * lanes);
+        NLM_UNROLLED_FOR (int r = 0; r < Rows; ++r)
+            NLM_UNROLLED_FOR (int v = 0; v < Vectors; ++v)
+                sums[r][v] = How == Mode::assign ? Vec{} : load(out[i + r] + v * lanes);
         const float *scalars = left.data + i * left.row_step, *line = right.data;
         for (int k = 0; k < inner; ++k, scalars += left.column_step, line += right.stride) {
             Vec vectors[Vectors];
-            NLM_UNROLL for (int v = 0; v < Vectors; ++v) vectors[v] = load(line + v * lanes);
-            NLM_UNROLL for (int r = 0; r < Rows; ++r) {
+            NLM_UNROLLED_FOR (int v = 0; v < Vectors; ++v) vectors[v] = load(line + v * lanes);
+            NLM_UNROLLED_FOR (int r = 0; r < Rows; ++r) {
                 const Vec scalar = splat(scalars[r * left.row_step]);
-                NLM_UNROLL for (int v = 0; v < Vectors; ++v) {
-                    if constexpr (How == Mode::assign) sums[r][v] += scalar * vectors[v];
-                    else sums[r][v] -= scalar * vectors[v];
+                NLM_UNROLLED_FOR (int v = 0; v < Vectors; ++v) {
+                    if constexpr (How == Mode::assign)
+                        sums[r][v] += scalar * vectors[v];
+                    else
+                        sums[r][v] -= scalar * vectors[v];
                 }
             }
         }
-        NLM_UNROLL for (int r = 0; r < Rows; ++r)
-            NLM_UNROLL for (int v = 0; v < Vectors; ++v) store(out[i + r] + v * lanes, sums[r][v]);
+        NLM_UNROLLED_FOR (int r = 0; r < Rows; ++r)
+            NLM_UNROLLED_FOR (int v = 0; v < Vectors; ++v) store(out[i + r] + v * lanes, sums[r][v]);
     }
 }
 
 // out = left * right, or out -= left * right, with the sums of a block held in registers.
-template <Mode How> NLM_NOINLINE void multiply(Matrix out, Factor left, Matrix right, int rows, int inner, int columns) {
+template <Mode How>
+NLM_NOINLINE void multiply(Matrix out, Factor left, Matrix right, int rows, int inner, int columns) {
     constexpr bool roomy = registers >= 32;
     for (int remaining = divide_up(columns, lanes); remaining > 0;) {
         const int taken = remaining == 4 && !roomy ? 2 : remaining == 5 ? 3 : min(remaining, roomy ? 4 : 3);
-        if (taken == 4) multiply_strip<How, 4, 4>(out, left, right, rows, inner);
-        else if (taken == 3) multiply_strip<How, roomy ? 8 : 4, 3>(out, left, right, rows, inner);
-        else if (taken == 2) multiply_strip<How, roomy ? 8 : 4, 2>(out, left, right, rows, inner);
-        else multiply_strip<How, 8, 1>(out, left, right, rows, inner);
+        if (taken == 4)
+            multiply_strip<How, 4, 4>(out, left, right, rows, inner);
+        else if (taken == 3)
+            multiply_strip<How, roomy ? 8 : 4, 3>(out, left, right, rows, inner);
+        else if (taken == 2)
+            multiply_strip<How, roomy ? 8 : 4, 2>(out, left, right, rows, inner);
+        else
+            multiply_strip<How, 8, 1>(out, left, right, rows, inner);
         remaining -= taken, out.data += taken * lanes, right.data += taken * lanes;
     }
 }
 
 NLM_INLINE void transpose_block(const float* from, Index from_stride, float* to, Index to_stride) {
     Vec rows[lanes], zipped[lanes];
-    NLM_UNROLL for (int i = 0; i < lanes; ++i) rows[i] = load(from + i * from_stride);
-    NLM_UNROLL for (int round = 1; round < lanes; round *= 2) {
-        NLM_UNROLL for (int i = 0; i < lanes / 2; ++i) {
+    NLM_UNROLLED_FOR (int i = 0; i < lanes; ++i) rows[i] = load(from + i * from_stride);
+    NLM_UNROLLED_FOR (int round = 1; round < lanes; round *= 2) {
+        NLM_UNROLLED_FOR (int i = 0; i < lanes / 2; ++i) {
             zipped[2 * i] = shuffle<Zip<0>>(rows[i], rows[i + lanes / 2]);
             zipped[2 * i + 1] = shuffle<Zip<1>>(rows[i], rows[i + lanes / 2]);
         }
-        NLM_UNROLL for (int i = 0; i < lanes; ++i) rows[i] = zipped[i];
+        NLM_UNROLLED_FOR (int i = 0; i < lanes; ++i) rows[i] = zipped[i];
     }
-    NLM_UNROLL for (int i = 0; i < lanes; ++i) store(to + i * to_stride, rows[i]);
+    NLM_UNROLLED_FOR (int i = 0; i < lanes; ++i) store(to + i * to_stride, rows[i]);
 }
 
 NLM_NOINLINE inline void transpose(Matrix from, Matrix to, int rows, int columns) {
@@ -94,35 +102,35 @@ inline void sweep_panel(Matrix a, int first, int size) {
     const int home = first / lanes * lanes;
     Vec rows[panel][vectors];
     float factors[panel][panel];
-    NLM_UNROLL for (int r = 0; r < panel; ++r)
-        NLM_UNROLL for (int v = 0; v < vectors; ++v) rows[r][v] = load(a[first + r] + home + v * lanes);
-    NLM_UNROLL for (int k = 0; k < panel; ++k) {
+    NLM_UNROLLED_FOR (int r = 0; r < panel; ++r)
+        NLM_UNROLLED_FOR (int v = 0; v < vectors; ++v) rows[r][v] = load(a[first + r] + home + v * lanes);
+    NLM_UNROLLED_FOR (int k = 0; k < panel; ++k) {
         const int v_pivot = k / lanes, lane = (first + k) % lanes;
         const auto is_pivot = lane_numbers() == lane;
         const Vec inverse = divide(splat(1), broadcast(rows[k][v_pivot], lane));
         factors[k][k] = inverse[0];
         rows[k][v_pivot] = is_pivot ? splat(1) : rows[k][v_pivot];
-        NLM_UNROLL for (int v = 0; v < vectors; ++v) rows[k][v] *= inverse;
-        NLM_UNROLL for (int r = 0; r < panel; ++r) {
+        NLM_UNROLLED_FOR (int v = 0; v < vectors; ++v) rows[k][v] *= inverse;
+        NLM_UNROLLED_FOR (int r = 0; r < panel; ++r) {
             if (r == k) continue;
             const Vec factor = broadcast(rows[r][v_pivot], lane);
             factors[k][r] = factor[0];
             rows[r][v_pivot] = is_pivot ? Vec{} : rows[r][v_pivot];
-            NLM_UNROLL for (int v = 0; v < vectors; ++v) rows[r][v] -= factor * rows[k][v];
+            NLM_UNROLLED_FOR (int v = 0; v < vectors; ++v) rows[r][v] -= factor * rows[k][v];
         }
     }
-    NLM_UNROLL for (int r = 0; r < panel; ++r)
-        NLM_UNROLL for (int v = 0; v < vectors; ++v) store(a[first + r] + home + v * lanes, rows[r][v]);
+    NLM_UNROLLED_FOR (int r = 0; r < panel; ++r)
+        NLM_UNROLLED_FOR (int v = 0; v < vectors; ++v) store(a[first + r] + home + v * lanes, rows[r][v]);
     for (int x = 0; x < size; x += lanes) {
         if (x >= home && x < home + vectors * lanes) continue;
         Vec line[panel];
-        NLM_UNROLL for (int r = 0; r < panel; ++r) line[r] = load(a[first + r] + x);
-        NLM_UNROLL for (int k = 0; k < panel; ++k) {
+        NLM_UNROLLED_FOR (int r = 0; r < panel; ++r) line[r] = load(a[first + r] + x);
+        NLM_UNROLLED_FOR (int k = 0; k < panel; ++k) {
             line[k] *= factors[k][k];
-            NLM_UNROLL for (int r = 0; r < panel; ++r)
+            NLM_UNROLLED_FOR (int r = 0; r < panel; ++r)
                 if (r != k) line[r] -= factors[k][r] * line[k];
         }
-        NLM_UNROLL for (int r = 0; r < panel; ++r) store(a[first + r] + x, line[r]);
+        NLM_UNROLLED_FOR (int r = 0; r < panel; ++r) store(a[first + r] + x, line[r]);
     }
 }
 
@@ -134,7 +142,7 @@ NLM_NOINLINE inline void invert(Matrix a, int size, float* multipliers) {
         const int after = first + panel;
         for (int i = 0; i < size; ++i) {
             if (i >= first && i < after) continue;
-            NLM_UNROLL for (int j = 0; j < panel; j += width) {
+            NLM_UNROLLED_FOR (int j = 0; j < panel; j += width) {
                 store(multipliers + i * panel + j, load<width>(a[i] + first + j));
                 store(a[i] + first + j, Floats<width>{});
             }
@@ -142,7 +150,8 @@ NLM_NOINLINE inline void invert(Matrix a, int size, float* multipliers) {
         sweep_panel(a, first, size);
         const Matrix pivots{a[first], a.stride};
         multiply<Mode::subtract>(a, {multipliers, panel, 1}, pivots, first, panel, size);
-        multiply<Mode::subtract>({a[after], a.stride}, {multipliers + after * panel, panel, 1}, pivots, size - after, panel, size);
+        multiply<Mode::subtract>({a[after], a.stride}, {multipliers + after * panel, panel, 1}, pivots, size - after,
+                                 panel, size);
     }
 }
 

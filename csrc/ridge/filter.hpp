@@ -52,9 +52,11 @@ class RidgeWorker {
     // Leaves the group in `members`, as offsets into the tile's planes; returns its size.
     int find_group(int y, int x) {
         const int top = max(y - radius, 0), left = max(x - radius, 0);
-        const int rows = min(y + radius, extent.y - job.patch) - top + 1, columns = min(x + radius, extent.x - job.patch) - left + 1;
+        const int rows = min(y + radius, extent.y - job.patch) - top + 1,
+                  columns = min(x + radius, extent.x - job.patch) - left + 1;
         const int stride = round_up(columns, lanes);
-        patch_distances(guide, guide.at(y, x), guide.at(top, left), job.patch, job.patch, rows, columns, distances, stride);
+        patch_distances(guide, guide.at(y, x), guide.at(top, left), job.patch, job.patch, rows, columns, distances,
+                        stride);
         const auto inside = lane_numbers() + (stride - lanes) < columns;
         for (int r = 1; r <= rows; ++r) {
             float* const tail = distances + r * stride - lanes;
@@ -65,7 +67,8 @@ class RidgeWorker {
         const int others = picker.pick(distances, rows * stride);
         for (int i = 0; i < others; i += lanes) {
             const IntVec index = load_ints(picker.indices + i);
-            const IntVec line = __builtin_convertvector((__builtin_convertvector(index, Vec) + 0.5f) * (1.0f / stride), IntVec);
+            const IntVec line =
+                __builtin_convertvector((__builtin_convertvector(index, Vec) + 0.5f) * (1.0f / stride), IntVec);
             store_ints(members + i, (line + top) * int32_t(pilot.row) + index - line * stride + left);
         }
         members[others] = y * pilot.row + x;
@@ -73,18 +76,20 @@ class RidgeWorker {
     }
 
     // Rows are moved Width floats at a time. What overruns a row is overwritten or weighted zero.
-    template <int Width, class Side> NLM_NOINLINE void collect(const Side known_side, const float* plane, int count, Matrix patches, int start) const {
+    template <int Width, class Side>
+    NLM_NOINLINE void collect(const Side known_side, const float* plane, int count, Matrix patches, int start) const {
         const int side = known_side;
         const Index row = pilot.row;
         for (int i = 0; i < count; ++i) {
             const float* from = plane + members[i];
             float* to = patches[i] + start;
-            NLM_UNROLL for (int r = 0; r < side; ++r)
+            NLM_UNROLLED_FOR (int r = 0; r < side; ++r)
                 for (int x = 0; x < side; x += Width) store(to + r * side + x, load<Width>(from + r * row + x));
         }
     }
 
-    template <int Width, class Side> NLM_NOINLINE void put_back(const Side known_side, float* plane, int count, Matrix patches, int start) const {
+    template <int Width, class Side>
+    NLM_NOINLINE void put_back(const Side known_side, float* plane, int count, Matrix patches, int start) const {
         const int side = known_side;
         const Index row = pilot.row;
         const float* const mean = solver.mean + start;
@@ -94,9 +99,11 @@ class RidgeWorker {
                 const float* from = patches[i] + start;
                 float* to = plane + members[i];
                 for (int x = 0; x < side; x += Width) {
-                    const Floats<Width> weight = lane_numbers<Width>() + x < side ? solver.weights[i] - Floats<Width>{} : Floats<Width>{};
-                    NLM_UNROLL for (int r = 0; r < side; ++r)
-                        add_to(to + r * row + x, weight * (load<Width>(from + r * side + x) + load<Width>(mean + r * side + x)));
+                    const Floats<Width> weight =
+                        lane_numbers<Width>() + x < side ? solver.weights[i] - Floats<Width>{} : Floats<Width>{};
+                    NLM_UNROLLED_FOR (int r = 0; r < side; ++r)
+                        add_to(to + r * row + x,
+                               weight * (load<Width>(from + r * side + x) + load<Width>(mean + r * side + x)));
                 }
             }
         }
@@ -111,7 +118,9 @@ class RidgeWorker {
     }
 
     template <class Side> void estimate_group(Side side, int count) {
-        constexpr int Width = Side::known && Side::known <= 4 ? 4 : Side::known && Side::known <= 8 && lanes > 8 ? 8 : lanes;
+        constexpr int Width = Side::known && Side::known <= 4                ? 4
+                              : Side::known && Side::known <= 8 && lanes > 8 ? 8
+                                                                             : lanes;
         const int area = side * side;
         for (int solve = 0; solve < plan.solves; ++solve) {
             const int channels = solve + 1 < plan.solves ? 1 : job.channels - solve;
@@ -122,7 +131,8 @@ class RidgeWorker {
                 penalty += job.penalty[solve + c] * group_variance(solve + c, count) / channels;
             }
             const Matrix estimate = solver.solve(count, channels * area, penalty, job.pixel_share, job.pixel_penalty);
-            for (int c = 0; c < channels; ++c) put_back<Width>(side, sums.data + (solve + c) * pilot.plane, count, estimate, c * area);
+            for (int c = 0; c < channels; ++c)
+                put_back<Width>(side, sums.data + (solve + c) * pilot.plane, count, estimate, c * area);
             for (int i = 0; i < count; ++i) corner_weights.data[solve * pilot.plane + members[i]] += solver.weights[i];
         }
     }
@@ -141,7 +151,8 @@ class RidgeWorker {
             for (int y = 0; y < extent.y; ++y) {
                 for (int x = 0; x < extent.x; x += lanes) {
                     Vec sum = {};
-                    for (int r = max(y - job.patch + 1, 0); r <= y; ++r) sum += load(corner_weights.at(r, x) + solve * pilot.plane);
+                    for (int r = max(y - job.patch + 1, 0); r <= y; ++r)
+                        sum += load(corner_weights.at(r, x) + solve * pilot.plane);
                     store(columns + x, sum);
                 }
                 for (int x = 0; x < extent.x; x += lanes) {

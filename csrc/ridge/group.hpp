@@ -55,7 +55,8 @@ public:
         : most_rows(round_up(group, cache_line)),
           most_columns(round_up(length, cache_line) + cache_line),
           most_side(max(most_rows, most_columns)),
-          storage(Index(4) * most_rows * row_stride(most_columns) + Index(most_columns) * row_stride(most_rows) + Index(most_side) * row_stride(most_side)),
+          storage(Index(4) * most_rows * row_stride(most_columns) + Index(most_columns) * row_stride(most_rows) +
+                  Index(most_side) * row_stride(most_side)),
           multipliers(most_side * panel),
           pilot_mean(most_columns),
           mean(most_columns),
@@ -93,7 +94,8 @@ public:
         if (!to_shrinkage(length, penalty * pixel_penalty * count)) return estimate;
         multiply<Mode::assign>(other, as_is(noisy), system, rows, length, length);
         for (int i = 0; i < count; ++i)
-            for (int x = 0; x < length; x += lanes) add_to(estimate[i] + x, pixel_share * (load(other[i] + x) - load(estimate[i] + x)));
+            for (int x = 0; x < length; x += lanes)
+                add_to(estimate[i] + x, pixel_share * (load(other[i] + x) - load(estimate[i] + x)));
         return estimate;
     }
 };

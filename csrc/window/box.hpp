@@ -26,9 +26,10 @@ template <int N> class BoxStream {
     const Index slice_size;
     Buffer<float> histories, columns, recent_slices;
 
-    template <class Side> static NLM_INLINE void slide_flat(Side side, float* old, const Vec (&fresh)[band], Vec (&sums)[band]) {
+    template <class Side>
+    static NLM_INLINE void slide_flat(Side side, float* old, const Vec (&fresh)[band], Vec (&sums)[band]) {
         if constexpr (Side::known == 1) {
-            NLM_UNROLL for (int i = 0; i < band; ++i) sums[i] = fresh[i];
+            NLM_UNROLLED_FOR (int i = 0; i < band; ++i) sums[i] = fresh[i];
         } else if constexpr (Side::known == 3) {
             const Vec upper = load(old + lanes) + fresh[0], lower = fresh[1] + fresh[2];
             sums[0] = load(old) + upper, sums[1] = upper + fresh[1];
@@ -40,28 +41,29 @@ template <int N> class BoxStream {
             Vec suffix = load(old + (kept - 1) * lanes);
             for (int i = kept - 2; i >= band - 1; --i) suffix += load(old + i * lanes);
             sums[band - 1] = suffix;
-            NLM_UNROLL for (int i = band - 2; i >= 0; --i) sums[i] = sums[i + 1] + load(old + i * lanes);
+            NLM_UNROLLED_FOR (int i = band - 2; i >= 0; --i) sums[i] = sums[i + 1] + load(old + i * lanes);
             Vec prefix = fresh[0];
             sums[0] += prefix;
-            NLM_UNROLL for (int i = 1; i < band; ++i) sums[i] += prefix += fresh[i];
+            NLM_UNROLLED_FOR (int i = 1; i < band; ++i) sums[i] += prefix += fresh[i];
             for (int i = band; i < kept; ++i) {
                 Vec moved = load(old + i * lanes);
                 __asm__("" ::: "memory");  // or the compiler makes this short loop a call to memmove
                 store(old + (i - band) * lanes, moved);
             }
-            NLM_UNROLL for (int i = 0; i < band; ++i) store(old + (kept - band + i) * lanes, fresh[i]);
+            NLM_UNROLLED_FOR (int i = 0; i < band; ++i) store(old + (kept - band + i) * lanes, fresh[i]);
         }
     }
 
-    template <class Side, class Source> NLM_NOINLINE void push_flat(const Side side, float* old, const int width, const Source source) {
+    template <class Side, class Source>
+    NLM_NOINLINE void push_flat(const Side side, float* old, const int width, const Source source) {
         float* const out = columns;
         for (int x = 0; x < width + side - 1; x += lanes) {
             Vec fresh[N][band], sums[band];
             source(x, fresh);
             float* const to = pinned(out + x);
-            NLM_UNROLL for (int field = 0; field < N; ++field, old += (side - 1) * lanes) {
+            NLM_UNROLLED_FOR (int field = 0; field < N; ++field, old += (side - 1) * lanes) {
                 slide_flat(side, old, fresh[field], sums);
-                NLM_UNROLL for (int i = 0; i < band; ++i) store(to + (field * band + i) * row, sums[i]);
+                NLM_UNROLLED_FOR (int i = 0; i < band; ++i) store(to + (field * band + i) * row, sums[i]);
             }
         }
     }
@@ -79,7 +81,7 @@ template <int N> class BoxStream {
                     const float tap = kernel.taps[term * side + k];
                     // A zero tap must not turn an overflowed difference into NaN.
                     if (tap == 0) continue;
-                    NLM_UNROLL for (int i = 0; i < band; ++i) sums[i] += tap * load(rows + (k + i) * lanes);
+                    NLM_UNROLLED_FOR (int i = 0; i < band; ++i) sums[i] += tap * load(rows + (k + i) * lanes);
                 }
                 for (int i = 0; i < band; ++i) store(columns + (term * band + i) * row + x, sums[i]);
             }
@@ -89,19 +91,24 @@ template <int N> class BoxStream {
     // Sums of neighbours serve two outputs each, and a shuffle is cheaper than a load that
     // straddles cache lines.
     template <int Side, int By = 2> static NLM_INLINE Vec sum_pairs(const float* at, Vec pairs, Vec next_pairs) {
-        if constexpr (By == Side - 1) return pairs + load(at + By);
-        else if constexpr (By <= lanes) return sum_pairs<Side, By + 2>(at, pairs, next_pairs) + shifted<By>(pairs, next_pairs);
-        else return sum_pairs<Side, By + 2>(at, pairs, next_pairs) + (load(at + By) + load(at + By + 1));
+        if constexpr (By == Side - 1)
+            return pairs + load(at + By);
+        else if constexpr (By <= lanes)
+            return sum_pairs<Side, By + 2>(at, pairs, next_pairs) + shifted<By>(pairs, next_pairs);
+        else
+            return sum_pairs<Side, By + 2>(at, pairs, next_pairs) + (load(at + By) + load(at + By + 1));
     }
 
-    template <class Side, class Sink> NLM_NOINLINE void emit_flat(const Side side, const int width, const Sink sink) const {
+    template <class Side, class Sink>
+    NLM_NOINLINE void emit_flat(const Side side, const int width, const Sink sink) const {
         const float* const lines = columns;
         Vec pairs[N][band];
-        NLM_UNROLL for (int i = 0; i < N * band; ++i) pairs[i / band][i % band] = load(lines + i * row) + load(lines + i * row + 1);
+        NLM_UNROLLED_FOR (int i = 0; i < N * band; ++i)
+            pairs[i / band][i % band] = load(lines + i * row) + load(lines + i * row + 1);
         for (int x = 0; x < width; x += lanes) {
             Vec sums[N][band];
             const float* const from = pinned(lines + x);
-            NLM_UNROLL for (int i = 0; i < N * band; ++i) {
+            NLM_UNROLLED_FOR (int i = 0; i < N * band; ++i) {
                 const float* at = from + i * row;
                 Vec &sum = sums[i / band][i % band], &pair = pairs[i / band][i % band];
                 if constexpr (Side::known >= 5) {
@@ -124,7 +131,8 @@ template <int N> class BoxStream {
                 for (int k = 0; k < kernel.side; ++k) {
                     const float tap = kernel.taps[term * kernel.side + k];
                     if (tap == 0) continue;
-                    NLM_UNROLL for (int i = 0; i < band; ++i) sums[0][i] += tap * load(columns + (term * band + i) * row + x + k);
+                    NLM_UNROLLED_FOR (int i = 0; i < band; ++i)
+                        sums[0][i] += tap * load(columns + (term * band + i) * row + x + k);
                 }
             }
             sink(x, sums);
@@ -135,7 +143,7 @@ template <int N> class BoxStream {
         for (int x = 0; x < width + kernel.side - 1; x += lanes) {
             Vec fresh[N][band];
             source(x, fresh);
-            NLM_UNROLL for (int i = 0; i < N * band; ++i, to += lanes) store(to, fresh[i / band][i % band]);
+            NLM_UNROLLED_FOR (int i = 0; i < N * band; ++i, to += lanes) store(to, fresh[i / band][i % band]);
         }
     }
 
@@ -144,14 +152,15 @@ template <int N> class BoxStream {
         return [=, ring = +recent_slices, size = slice_size](int x, Vec(&fresh)[N][band]) NLM_LAMBDA {
             source(x, fresh);
             float* const replaced = pinned(ring + oldest * size + x * N * band);
-            NLM_UNROLL for (int i = 0; i < N * band; ++i) {
+            NLM_UNROLLED_FOR (int i = 0; i < N * band; ++i) {
                 const Vec newest = fresh[i / band][i % band];
                 fresh[i / band][i % band] += load(replaced + i * lanes);
                 store(replaced + i * lanes, newest);
             }
             for (int k = 1; k < kept; ++k) {
-                const float* const other = pinned(ring + (oldest + k < kept ? oldest + k : oldest + k - kept) * size + x * N * band);
-                NLM_UNROLL for (int i = 0; i < N * band; ++i) fresh[i / band][i % band] += load(other + i * lanes);
+                const float* const other =
+                    pinned(ring + (oldest + k < kept ? oldest + k : oldest + k - kept) * size + x * N * band);
+                NLM_UNROLLED_FOR (int i = 0; i < N * band; ++i) fresh[i / band][i % band] += load(other + i * lanes);
             }
         };
     }
@@ -160,7 +169,8 @@ template <int N> class BoxStream {
         float* const history = histories + slice * history_size;
         if constexpr (N == 1)
             if (kernel.terms) return push_weighted(history, width, source);
-        specialise<1, 3, CommonSides...>(kernel.side, [&](auto side) NLM_LAMBDA { push_flat(side, history, width, source); });
+        specialise<1, 3, CommonSides...>(kernel.side,
+                                         [&](auto side) NLM_LAMBDA { push_flat(side, history, width, source); });
     }
 
 public:

@@ -24,7 +24,8 @@ class WindowWorker {
 
     // Two offsets at a time halve the traffic to the running sums.
     template <bool TrackLargest, class Channels, class Cap>
-    NLM_NOINLINE void gather(const Channels channels, const Region rows, const PairWeights one, const PairWeights two, const Cap cap) {
+    NLM_NOINLINE void gather(const Channels channels, const Region rows, const PairWeights one, const PairWeights two,
+                             const Cap cap) {
         float *const total = this->total, *const largest = this->largest, *const sums = this->sums[0];
         const float* const values = this->values;
         const Index plane = layout.plane, start = layout.step(rows.corner);
@@ -35,21 +36,23 @@ class WindowWorker {
                 const Index offsets[4] = {one.offset, -one.offset, two.offset, -two.offset};
                 Vec weights[band][4];
                 float *const totals = pinned(total + p), *const largests = pinned(largest + p);
-                NLM_UNROLL for (int i = 0; i < band; ++i) {
+                NLM_UNROLLED_FOR (int i = 0; i < band; ++i) {
                     if (i >= count) break;
                     Vec(&w)[4] = weights[i];
-                    NLM_UNROLL for (int k = 0; k < 4; ++k) w[k] = cap.apply(p + i * row, p + i * row + offsets[k], load(from[k] + i * row));
+                    NLM_UNROLLED_FOR (int k = 0; k < 4; ++k)
+                        w[k] = cap.apply(p + i * row, p + i * row + offsets[k], load(from[k] + i * row));
                     add_to(totals + i * row, (w[0] + w[1]) + (w[2] + w[3]));
-                    if constexpr (TrackLargest) store(largests + i * row, max(max(max(w[0], w[1]), max(w[2], w[3])), load(largests + i * row)));
+                    if constexpr (TrackLargest)
+                        store(largests + i * row, max(max(max(w[0], w[1]), max(w[2], w[3])), load(largests + i * row)));
                 }
                 for (Index channel = 0, at = p; channel < channels; ++channel, at += plane) {
                     float* const to = pinned(sums + at);
                     const float* others[4];
-                    NLM_UNROLL for (int k = 0; k < 4; ++k) others[k] = pinned(values + at + offsets[k]);
-                    NLM_UNROLL for (int i = 0; i < band; ++i) {
+                    NLM_UNROLLED_FOR (int k = 0; k < 4; ++k) others[k] = pinned(values + at + offsets[k]);
+                    NLM_UNROLLED_FOR (int i = 0; i < band; ++i) {
                         if (i >= count) break;
                         Vec sum = load(to + i * row);
-                        NLM_UNROLL for (int k = 0; k < 4; ++k) sum += weights[i][k] * load(others[k] + i * row);
+                        NLM_UNROLLED_FOR (int k = 0; k < 4; ++k) sum += weights[i][k] * load(others[k] + i * row);
                         store(to + i * row, sum);
                     }
                 }
@@ -63,12 +66,15 @@ class WindowWorker {
         for (int pair = 0; pair < layout.pairs && (pair % 16 || team.keep_going()); pair += 2) {
             const bool has_partner = pair + 1 < layout.pairs;
             const PairWeights one = weigher.locate(pair, centres, weights_of(pair));
-            const PairWeights two = has_partner ? weigher.locate(pair + 1, centres, weights_of(pair + 1)) : PairWeights{nothing[0], nothing[0], 0};
+            const PairWeights two = has_partner ? weigher.locate(pair + 1, centres, weights_of(pair + 1))
+                                                : PairWeights{nothing[0], nothing[0], 0};
             if (has_partner) weigher.weigh(pair + 1, centres, weights_of(pair + 1), [](Region) {});
             weigher.weigh(pair, centres, weights_of(pair), [&](Region rows) {
                 specialise<0, 1>(layout.two_pass ? 0 : job.channels, [&](auto channels) {
-                    if (job.center_max) gather<true>(channels, rows, one, two, cap);
-                    else gather<false>(channels, rows, one, two, cap);
+                    if (job.center_max)
+                        gather<true>(channels, rows, one, two, cap);
+                    else
+                        gather<false>(channels, rows, one, two, cap);
                 });
             });
         }
@@ -87,7 +93,8 @@ class WindowWorker {
         for (int y = -cover.lead(); y < tile.extent.y; y += band) {
             for (int z = -2 * radius.z; z < tile.extent.z; ++z) {
                 const Index newest = layout.step({z + radius.z, y + radius.y, -radius.x});
-                cover.push(z, tile.extent.x, [=](int x, Vec(&fresh)[2][band]) NLM_LAMBDA { shares(newest + x, fresh); });
+                cover.push(z, tile.extent.x,
+                           [=](int x, Vec(&fresh)[2][band]) NLM_LAMBDA { shares(newest + x, fresh); });
                 if (y >= 0 && z >= 0) add_covered(layout.step({z, y, 0}), offset);
             }
         }
@@ -104,24 +111,31 @@ class WindowWorker {
                 const auto each_row = [](float* plane, auto added) NLM_LAMBDA {
                     float* const to = pinned(plane);
                     Vec updated[band];
-                    NLM_UNROLL for (int i = 0; i < band; ++i) updated[i] = added(load(to + i * row), i);
-                    NLM_UNROLL for (int i = 0; i < band; ++i) store(to + i * row, updated[i]);
+                    NLM_UNROLLED_FOR (int i = 0; i < band; ++i) updated[i] = added(load(to + i * row), i);
+                    NLM_UNROLLED_FOR (int i = 0; i < band; ++i) store(to + i * row, updated[i]);
                 };
                 const auto add_weighted = [&](float* to, const float* from, auto power) NLM_LAMBDA {
-                    each_row(to + p, [&, after = pinned(from + p + offset), before = pinned(from + p - offset)](Vec sum, int i) NLM_LAMBDA {
-                        return sum + power(ahead[i]) * load(after + i * row) + power(behind[i]) * load(before + i * row);
+                    each_row(to + p, [&, after = pinned(from + p + offset), before = pinned(from + p - offset)](
+                                         Vec sum, int i) NLM_LAMBDA {
+                        return sum + power(ahead[i]) * load(after + i * row) +
+                               power(behind[i]) * load(before + i * row);
                     });
                 };
-                for (Index c = 0; c < channels; ++c) add_weighted(sums + c * plane, values + c * plane, [](Vec w) NLM_LAMBDA { return w; });
+                for (Index c = 0; c < channels; ++c)
+                    add_weighted(sums + c * plane, values + c * plane, [](Vec w) NLM_LAMBDA { return w; });
                 if (!squares) return;
-                if (variance) add_weighted(squares, variance, [](Vec w) NLM_LAMBDA { return w * w; });
-                else each_row(squares + p, [&](Vec sum, int i) NLM_LAMBDA { return sum + square(ahead[i]) + square(behind[i]); });
+                if (variance)
+                    add_weighted(squares, variance, [](Vec w) NLM_LAMBDA { return w * w; });
+                else
+                    each_row(squares + p,
+                             [&](Vec sum, int i) NLM_LAMBDA { return sum + square(ahead[i]) + square(behind[i]); });
             });
         });
         if (!job.output_weights) return;
         cover.emit(tile.extent.x, [&](int x, Vec(&weights)[2][band]) {
             for (int side = 0; side < 2; ++side)
-                for (int i = 0; i < band; ++i) store(exported[side] + start + i * row + x, weights[side][i] * cover_share());
+                for (int i = 0; i < band; ++i)
+                    store(exported[side] + start + i * row + x, weights[side][i] * cover_share());
         });
     }
 
@@ -133,8 +147,9 @@ class WindowWorker {
             if (!layout.keeps_weights) weigher.weigh(pair, centres, plane, [](Region) {});
             const PairWeights located = weigher.locate(pair, centres, plane);
             spread(located.offset, [=, inverses = total](Index p, Vec(&fresh)[2][band]) NLM_LAMBDA {
-                const float *const ahead = pinned(located.forward + p), *const behind = pinned(located.backward + p), *const inverse = inverses + p;
-                NLM_UNROLL for (int i = 0; i < band; ++i) {
+                const float *const ahead = pinned(located.forward + p), *const behind = pinned(located.backward + p),
+                                   *const inverse = inverses + p;
+                NLM_UNROLLED_FOR (int i = 0; i < band; ++i) {
                     const Index own = p + i * row;
                     const Vec scale = load(inverse + i * row);
                     fresh[0][i] = cap.apply(own, own + located.offset, load(ahead + i * row)) * scale;
@@ -146,7 +161,7 @@ class WindowWorker {
             exported.write(1, job.output_weights, layout.pairs - 1 - pair, in_image);
         }
         spread(0, [own = largest](Index p, Vec(&fresh)[2][band]) NLM_LAMBDA {
-            NLM_UNROLL for (int i = 0; i < band; ++i) fresh[0][i] = load(own + p + i * row), fresh[1][i] = Vec{};
+            NLM_UNROLLED_FOR (int i = 0; i < band; ++i) fresh[0][i] = load(own + p + i * row), fresh[1][i] = Vec{};
         });
         if (job.output_weights) exported.write(0, job.output_weights, layout.pairs, in_image);
     }
@@ -158,12 +173,18 @@ class WindowWorker {
         for (int c = 0; c < job.channels; ++c) {
             float* const sum = sums[c];
             const float* const own = values + c * layout.plane;
-            if (layout.two_pass) layout.each_vector(tile, [=](Index p) { store(sum + p, load(sum + p) * share); });
-            else layout.each_vector(tile, [&](Index p) { store(sum + p, load(sum + p) * load(total + p) + load(own + p) * load(largest + p)); });
+            if (layout.two_pass)
+                layout.each_vector(tile, [=](Index p) { store(sum + p, load(sum + p) * share); });
+            else
+                layout.each_vector(tile, [&](Index p) {
+                    store(sum + p, load(sum + p) * load(total + p) + load(own + p) * load(largest + p));
+                });
             sums.write(c, job.output, c, in_image);
         }
         if (!job.output_variance) return;
-        layout.each_vector(tile, [=, squares = sums[job.channels]](Index p) { store(squares + p, load(squares + p) * (share * share)); });
+        layout.each_vector(tile, [=, squares = sums[job.channels]](Index p) {
+            store(squares + p, load(squares + p) * (share * share));
+        });
         sums.write(job.channels, job.output_variance, 0, in_image);
     }
 
@@ -173,7 +194,8 @@ public:
           job(job),
           layout(shared_layout),
           weigher(job, layout),
-          cover({2 * layout.cover_radius.x + 1, 2 * layout.cover_radius.z + 1, 0, nullptr}, layout.tile.x, layout.tile.z),
+          cover({2 * layout.cover_radius.x + 1, 2 * layout.cover_radius.z + 1, 0, nullptr}, layout.tile.x,
+                layout.tile.z),
           values_are_guide(job.values == job.guide && job.channels <= job.guide_channels),
           own_values(layout, values_are_guide ? 0 : job.channels),
           weights(layout, layout.keeps_weights ? layout.pairs : 2),
@@ -195,7 +217,8 @@ public:
         own_values.read_all(job.values, in_image);
         sums.clear(), totals.clear();
         if (!job.gate.cap) return filter(NoCap{});
-        find_cap_limits(layout, centres, min(job.gate.cap, 2 * layout.pairs), weigher.patch_means(), cap_gaps, cap_limit[0]);
+        find_cap_limits(layout, centres, min(job.gate.cap, 2 * layout.pairs), weigher.patch_means(), cap_gaps,
+                        cap_limit[0]);
         filter(MeanCap{weigher.patch_means(), cap_limit[0]});
     }
 };

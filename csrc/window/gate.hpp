@@ -13,7 +13,8 @@ struct PairTests {
         const Index q = p + offset;
         const Vec mean_p = load(gate.mean + p), mean_q = load(gate.mean + q);
         // For means of one sign this is the ratio test; the slack takes over near zero.
-        const Vec allowed = max((1 - gate.mean_ratio) * max(magnitude(mean_p), magnitude(mean_q)), splat(gate.mean_slack));
+        const Vec allowed =
+            max((1 - gate.mean_ratio) * max(magnitude(mean_p), magnitude(mean_q)), splat(gate.mean_slack));
         weight = magnitude(mean_p - mean_q) <= allowed ? weight : Vec{};
         const Vec variance_p = load(gate.variance + p), variance_q = load(gate.variance + q);
         weight = min(variance_p, variance_q) >= gate.variance_ratio * max(variance_p, variance_q) ? weight : Vec{};
@@ -40,7 +41,8 @@ struct MeanCap {
 };
 
 // The cap-th smallest difference of means in each window, by bisecting the floats' bit patterns.
-inline void find_cap_limits(const WindowLayout& layout, Region region, int cap, const float* mean, float* gaps, float* limit) {
+inline void find_cap_limits(const WindowLayout& layout, Region region, int cap, const float* mean, float* gaps,
+                            float* limit) {
     layout.each_vector(region, [&](Index p) {
         const Vec own = load(mean + p);
         const int count = 2 * layout.pairs;

@@ -50,26 +50,32 @@ struct WindowLayout {
         const int left = round_up(margin.x, cache_line), top = margin.y + band;
         const int room = (row - left - margin.x - 2 * cache_line) / cache_line * cache_line;
         static_assert(row - 2 * round_up(longest_window_reach, cache_line) >= 3 * cache_line);
-        tile = {even_share(size.z, wanted.z, 1), even_share(size.y, wanted.y, band), even_share(size.x, min(wanted.x, room), cache_line)};
+        tile = {even_share(size.z, wanted.z, 1), even_share(size.y, wanted.y, band),
+                even_share(size.x, min(wanted.x, room), cache_line)};
         tiles = {divide_up(size.z, tile.z), divide_up(size.y, tile.y), divide_up(size.x, tile.x)};
         slice = row * (top + tile.y + margin.y + 2 * band);
         plane = slice * (tile.z + 2 * margin.z) + 3 * cache_line;
         origin = margin.z * slice + top * row + left;
     }
 
-    static int even_share(int size, int wanted, int step) { return round_up(divide_up(size, divide_up(size, wanted)), step); }
+    static int even_share(int size, int wanted, int step) {
+        return round_up(divide_up(size, divide_up(size, wanted)), step);
+    }
     Index step(Point by) const { return by.z * slice + by.y * row + by.x; }
     int tile_count() const { return tiles.z * tiles.y * tiles.x; }
 
     Region tile_in_image(int number) const {
-        const Point corner{number / (tiles.y * tiles.x) * tile.z, number / tiles.x % tiles.y * tile.y, number % tiles.x * tile.x};
-        return {corner, {min(tile.z, size.z - corner.z), min(tile.y, size.y - corner.y), min(tile.x, size.x - corner.x)}};
+        const Point corner{number / (tiles.y * tiles.x) * tile.z, number / tiles.x % tiles.y * tile.y,
+                           number % tiles.x * tile.x};
+        return {corner,
+                {min(tile.z, size.z - corner.z), min(tile.y, size.y - corner.y), min(tile.x, size.x - corner.x)}};
     }
 
     // The offsets that follow the window's centre in raster order.
     Point offset(int pair) const {
         const int side = 2 * window_radius.x + 1, number = pairs + 1 + pair;
-        return {number / (side * side) - window_radius.z, number / side % side - window_radius.y, number % side - window_radius.x};
+        return {number / (side * side) - window_radius.z, number / side % side - window_radius.y,
+                number % side - window_radius.x};
     }
 
     template <class Body> NLM_INLINE void each_vector(Region region, Body body) const {
@@ -94,7 +100,8 @@ public:
 
     void read(int plane, const float* image, Region tile) {
         const Region padded = tile.grown(layout.margin);
-        copy_mirrored(image, layout.size, padded.corner, padded.extent, (*this)[plane] - layout.step(layout.margin), row, layout.slice);
+        copy_mirrored(image, layout.size, padded.corner, padded.extent, (*this)[plane] - layout.step(layout.margin),
+                      row, layout.slice);
     }
     void read_all(const float* image, Region tile) {
         for (int plane = 0; plane < count; ++plane) read(plane, image + plane * voxels(), tile);
@@ -103,7 +110,8 @@ public:
         image += image_plane * voxels();
         for (int z = 0; z < tile.extent.z; ++z)
             for (int y = 0; y < tile.extent.y; ++y)
-                std::memcpy(image + (Index(tile.corner.z + z) * layout.size.y + tile.corner.y + y) * layout.size.x + tile.corner.x,
+                std::memcpy(image + (Index(tile.corner.z + z) * layout.size.y + tile.corner.y + y) * layout.size.x +
+                                tile.corner.x,
                             (*this)[plane] + layout.step({z, y, 0}), tile.extent.x * sizeof(float));
     }
     Index voxels() const { return Index(layout.size.z) * layout.size.y * layout.size.x; }

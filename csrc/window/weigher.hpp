@@ -25,27 +25,30 @@ class Weigher {
     Region tile;
 
     // Scaled: each squared difference is divided by the sum of `own` and `other` at its pixel.
-    template <bool Scaled, class Channels>
-    NLM_INLINE void push(Channels channels, int slice, Index at, Index offset, int width, const float* own, const float* other) {
+    template <bool Scaled, class Channels> NLM_INLINE void push(Channels channels, int slice, Index at, Index offset,
+                                                                int width, const float* own, const float* other) {
         const float* const image = guide[0] + at;
         box.push(slice, width, [=, plane = layout.plane](int x, Vec(&fresh)[1][band]) NLM_LAMBDA {
             const auto squares = [&](Index channel, auto use) NLM_LAMBDA {
-                const float *const p = pinned(image + channel * plane + x), *const q = pinned(image + channel * plane + offset + x);
-                NLM_UNROLL for (int i = 0; i < band; ++i) use(fresh[0][i], load(p + i * row) - load(q + i * row));
+                const float *const p = pinned(image + channel * plane + x), *const q = pinned(image + channel * plane +
+                                                                                              offset + x);
+                NLM_UNROLLED_FOR (int i = 0; i < band; ++i) use(fresh[0][i], load(p + i * row) - load(q + i * row));
             };
             squares(0, [](Vec& sum, Vec difference) NLM_LAMBDA { sum = square(difference); });
             for (int channel = 1; channel < channels; ++channel)
                 squares(channel, [](Vec& sum, Vec difference) NLM_LAMBDA { sum += square(difference); });
             if constexpr (Scaled) {
                 const float *const p = pinned(own + at + x), *const q = pinned(other + at + x);
-                NLM_UNROLL for (int i = 0; i < band; ++i) fresh[0][i] = divide(fresh[0][i], load(p + i * row) + load(q + i * row));
+                NLM_UNROLLED_FOR (int i = 0; i < band; ++i)
+                    fresh[0][i] = divide(fresh[0][i], load(p + i * row) + load(q + i * row));
             }
         });
     }
 
     NLM_INLINE void push_differences(int slice, Index at, Index offset, int width) {
         specialise<1>(job.guide_channels, [&](auto channels) NLM_LAMBDA {
-            if (!job.pair_variance && !job.variance) return push<false>(channels, slice, at, offset, width, nullptr, nullptr);
+            if (!job.pair_variance && !job.variance)
+                return push<false>(channels, slice, at, offset, width, nullptr, nullptr);
             // A pair's variance is the sum of two planes' values; an exact one is read twice, halved.
             const float* const own = job.pair_variance ? pair_variance[0] : variance[0];
             push<true>(channels, slice, at, offset, width, own, job.pair_variance ? own : own + offset);
@@ -59,15 +62,16 @@ class Weigher {
         if (!job.gate.mean) {
             return box.emit(width, [=](int x, Vec(&sums)[1][band]) NLM_LAMBDA {
                 float* const to = pinned(weights + x);
-                NLM_UNROLL for (int i = 0; i < band; ++i) store(to + i * row, weight(sums[0][i]));
+                NLM_UNROLLED_FOR (int i = 0; i < band; ++i) store(to + i * row, weight(sums[0][i]));
             });
         }
         PairTests tests{job.gate, offset};
         tests.gate.mean = statistics[0], tests.gate.variance = statistics[1];
         if (job.gate.gradient_x) tests.gate.gradient_x = statistics[2], tests.gate.gradient_y = statistics[3];
         box.emit(width, [=, largest = largest_sum](int x, Vec(&sums)[1][band]) NLM_LAMBDA {
-            NLM_UNROLL for (int i = 0; i < band; ++i)
-                store(weights + i * row + x, tests.apply(at + i * row + x, sums[0][i] < largest ? weight(sums[0][i]) : Vec{}));
+            NLM_UNROLLED_FOR (int i = 0; i < band; ++i)
+                store(weights + i * row + x,
+                      tests.apply(at + i * row + x, sums[0][i] < largest ? weight(sums[0][i]) : Vec{}));
         });
     }
 
@@ -77,12 +81,16 @@ public:
     Weigher(const WindowJob& job, const WindowLayout& layout)
         : job(job),
           layout(layout),
-          box({job.patch, job.patch_depth, job.terms, job.taps}, layout.tile.x + 2 * layout.margin.x, layout.tile.z + 2 * layout.margin.z),
+          box({job.patch, job.patch_depth, job.terms, job.taps}, layout.tile.x + 2 * layout.margin.x,
+              layout.tile.z + 2 * layout.margin.z),
           pair_variance(layout, job.pair_variance ? 1 : 0),
-          statistics(layout, !job.gate.mean ? 0 : job.gate.gradient_x ? 4 : 2),
+          statistics(layout, !job.gate.mean        ? 0
+                             : job.gate.gradient_x ? 4
+                                                   : 2),
           guide(layout, job.guide_channels, -layout.cover_radius.x - layout.patch_radius.x),
           variance(layout, job.variance ? 1 : 0, -layout.cover_radius.x - layout.patch_radius.x) {
-        const float samples = float(job.guide_channels) * job.patch_depth * (job.terms ? 1 : job.patch * job.patch) * (job.pair_variance ? 0.5f : 1);
+        const float samples = float(job.guide_channels) * job.patch_depth * (job.terms ? 1 : job.patch * job.patch) *
+                              (job.pair_variance ? 0.5f : 1);
         slope = -job.rate * log2_e / samples;
         intercept = weight_exponent + job.rate * log2_e * job.bias;
         largest_sum = job.gate.max_distance * samples;
@@ -99,7 +107,8 @@ public:
 
     PairWeights locate(int pair, Region centres, const float* plane) const {
         const Index offset = layout.step(layout.offset(pair));
-        const float* forward = plane - centres.paired(layout.offset(pair)).corner.x - round_up(layout.margin.x, cache_line);
+        const float* forward =
+            plane - centres.paired(layout.offset(pair)).corner.x - round_up(layout.margin.x, cache_line);
         return {forward, forward - offset, offset};
     }
 
@@ -122,7 +131,8 @@ public:
                 emit_weights(at, located.offset, width, const_cast<float*>(located.forward) + at);
                 // An offset that leads upward finds its backward weights in later rows.
                 const int first = max(y - lag, centres.corner.y), last = min(y - lag + band, bottom);
-                if (z >= centres.corner.z && first < last) ready(Region{{z, first, centres.corner.x}, {1, last - first, centres.extent.x}});
+                if (z >= centres.corner.z && first < last)
+                    ready(Region{{z, first, centres.corner.x}, {1, last - first, centres.extent.x}});
             }
         }
     }

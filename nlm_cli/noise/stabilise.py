@@ -47,7 +47,7 @@ class Poisson:
         means = np.maximum(means, root)
         small = 1 / means
         correction = ((5 / 8 * root * small - 11 / 8) * small + root / 4) * small - 1 / 8
-        return (means**2 / 4 + correction) * self.gain + self.origin
+        return np.asarray((means**2 / 4 + correction) * self.gain + self.origin, np.float32)
 
 
 class Multiplicative:
