@@ -184,6 +184,8 @@ def linearity() -> None:
     large = peers.as_bytes(data.noisy(tiled(skimage.data.camera(), 5000, 8000), 20))
     for method in methods.NAMES:
         call = partial(nlm_cli.denoise, sigma=20, method=method, profile="fast", threads=THREADS)
+        if method == "ordering":  # the same work in each block, in a fifth of the time
+            call = partial(call, iterations=1, paths=2)
         times = race(
             {"4": partial(call, large[:2000, :2000].copy()), "40": partial(call, large)}, rounds=3
         )

@@ -123,28 +123,28 @@ methods:
       epsilon: 100.0, smooth_span: 11, edge_span: 5, smooth_gamma: 5.0, edge_gamma: 5.51,
       patch2: 6, window2: 41, smooth_below2: 0.1, epsilon2: 1000.0, smooth_span2: 91, edge_span2: 19,
       smooth_gamma2: 0.25, edge_gamma2: 0.182}
-    - {paths: 10, patch: 16, window: 15, smooth_below: 1.1, epsilon: 100.0, smooth_span: 11,
-      edge_span: 5, smooth_gamma: 4.86, edge_gamma: 5.65, patch2: 6, window2: 27, smooth_below2: 0.1,
-      epsilon2: 1000.0, smooth_span2: 91, edge_span2: 19, smooth_gamma2: 0.0987, edge_gamma2: 0.256,
-      dead_end: nearby}
+    - {paths: 10, dead_end: nearby, patch: 16, window: 21, smooth_below: 1.1, epsilon: 100.0,
+      smooth_span: 11, edge_span: 5, smooth_gamma: 5.0, edge_gamma: 5.48, patch2: 6, window2: 41,
+      smooth_below2: 0.1, epsilon2: 1000.0, smooth_span2: 91, edge_span2: 19, smooth_gamma2: 0.131,
+      edge_gamma2: 0.183}
     colour:
-    - {sigma_max: 9, paths: 10, patch: 7, window: 15, smooth_below: 1.2, epsilon: 10.0, smooth_span: 9,
-      edge_span: 5, smooth_gamma: 3.5, edge_gamma: 0.515, patch2: 4, window2: 27, smooth_below2: 1.1,
-      epsilon2: 1000.0, smooth_span2: 33, edge_span2: 3, smooth_gamma2: 0.322, edge_gamma2: 0.828,
-      dead_end: nearby}
-    - {sigma_max: 20, paths: 10, patch: 7, window: 15, smooth_below: 1.2, epsilon: 10.0, smooth_span: 9,
-      edge_span: 5, smooth_gamma: 3.27, edge_gamma: 0.458, patch2: 4, window2: 27, smooth_below2: 1.1,
-      epsilon2: 1000.0, smooth_span2: 33, edge_span2: 3, smooth_gamma2: 0.398, edge_gamma2: 1.38,
-      dead_end: nearby}
-    - {sigma_max: 35, paths: 10, patch: 12, window: 15, smooth_below: 1.1, epsilon: 100.0,
-      smooth_span: 11, edge_span: 5, smooth_gamma: 4.1, edge_gamma: 0.587, patch2: 4, window2: 27,
-      smooth_below2: 0.3, epsilon2: 10000000.0, smooth_span2: 71, edge_span2: 11, smooth_gamma2: 0.3,
-      edge_gamma2: 0.493, dead_end: nearby}
-    - {sigma_max: 65, paths: 10, patch: 16, window: 15, smooth_below: 1.1, epsilon: 100.0,
-      smooth_span: 11, edge_span: 5, smooth_gamma: 5.49, edge_gamma: 4.8, patch2: 6, window2: 27,
-      smooth_below2: 0.1, epsilon2: 1000.0, smooth_span2: 91, edge_span2: 19, smooth_gamma2: 0.145,
-      edge_gamma2: 0.182, dead_end: nearby}
-    - {paths: 10, patch: 16, window: 15, smooth_below: 1.1, epsilon: 100.0, smooth_span: 11,
-      edge_span: 5, smooth_gamma: 2.77, edge_gamma: 4.14, patch2: 6, window2: 27, smooth_below2: 0.1,
-      epsilon2: 1000.0, smooth_span2: 91, edge_span2: 19, smooth_gamma2: 0.101, edge_gamma2: 0.19,
-      dead_end: nearby}
+    - {sigma_max: 9, paths: 10, dead_end: nearby, patch: 7, window: 21, smooth_below: 1.2,
+      epsilon: 10.0, smooth_span: 9, edge_span: 5, smooth_gamma: 3.3, edge_gamma: 0.771, patch2: 4,
+      window2: 61, smooth_below2: 1.1, epsilon2: 1000.0, smooth_span2: 33, edge_span2: 3,
+      smooth_gamma2: 0.361, edge_gamma2: 1.09}
+    - {sigma_max: 20, paths: 10, dead_end: nearby, patch: 7, window: 21, smooth_below: 1.2,
+      epsilon: 10.0, smooth_span: 9, edge_span: 5, smooth_gamma: 3.3, edge_gamma: 0.742, patch2: 4,
+      window2: 61, smooth_below2: 1.1, epsilon2: 1000.0, smooth_span2: 33, edge_span2: 3,
+      smooth_gamma2: 0.34, edge_gamma2: 1.34}
+    - {sigma_max: 35, paths: 10, dead_end: nearby, patch: 12, window: 15, smooth_below: 1.1,
+      epsilon: 100.0, smooth_span: 11, edge_span: 5, smooth_gamma: 4.1, edge_gamma: 0.795,
+      patch2: 4, window2: 27, smooth_below2: 0.3, epsilon2: 10000000.0, smooth_span2: 71,
+      edge_span2: 11, smooth_gamma2: 0.26, edge_gamma2: 0.375}
+    - {sigma_max: 65, paths: 10, dead_end: nearby, patch: 16, window: 21, smooth_below: 1.1,
+      epsilon: 100.0, smooth_span: 11, edge_span: 5, smooth_gamma: 5.0, edge_gamma: 5.47,
+      patch2: 6, window2: 41, smooth_below2: 0.1, epsilon2: 1000.0, smooth_span2: 91, edge_span2: 19,
+      smooth_gamma2: 0.18, edge_gamma2: 0.186}
+    - {paths: 10, dead_end: nearby, patch: 16, window: 21, smooth_below: 1.1, epsilon: 100.0,
+      smooth_span: 11, edge_span: 5, smooth_gamma: 5.0, edge_gamma: 5.49, patch2: 6, window2: 41,
+      smooth_below2: 0.1, epsilon2: 1000.0, smooth_span2: 91, edge_span2: 19, smooth_gamma2: 0.124,
+      edge_gamma2: 0.163}

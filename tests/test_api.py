@@ -231,8 +231,9 @@ import resource, numpy as np
 from nlm_cli.kernels.runtime import Runtime
 from nlm_cli.kernels.window import WindowRule, window_filter
 resource.setrlimit(resource.RLIMIT_AS, (2**33, 2**33))
+rule = WindowRule(3, 3, 0, 1, window_depth=10**6 + 1)
 try:
-    window_filter(np.zeros((1, 1, 4, 4), "f4"), WindowRule(3, 3, 0, 1, window_depth=10**6 + 1), Runtime(2))
+    window_filter(np.zeros((1, 1, 4, 4), "f4"), rule, Runtime(2))
 except MemoryError as error:
     print(error)
 """

@@ -251,3 +251,17 @@ def test_residual(nlm):
     assert (read("r.png") == removed + 128).all()
     nlm("denoise", "a.png", "--sigma", 4, "-f", "--residual", "r.png")
     assert 25 < read("r.png").std() < 35
+
+
+def test_a_finished_file_leaves_memory_at_once(nlm, python):
+    save("a.bmp", np.zeros((1000, 1000), np.uint8))
+    code = """
+import gc, tracemalloc
+from nlm_cli.batch import cores, plan, tasks
+from nlm_cli.pipeline.settings import make_settings, noise_settings
+task = tasks.DenoiseTask(make_settings(noise_settings(sigma=0)), tasks.Output(overwrite=True))
+run = lambda: task(plan.Job("a.bmp", "b.bmp"), cores.Cores(1), print)
+run(), gc.disable(), tracemalloc.start(), [run() for _ in range(5)]
+print(tracemalloc.get_traced_memory()[0])
+"""
+    assert int(python(code).split()[-1]) < 500_000

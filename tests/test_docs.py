@@ -11,9 +11,9 @@ import numpy as np
 import pytest
 import tifffile
 from skimage.transform import radon
-from support import REPOSITORY, SAMPLES, as_bytes, blobs, camera, noisy, save
 
 from nlm_cli.profiles import load_profile
+from support import REPOSITORY, SAMPLES, as_bytes, blobs, camera, noisy, save
 
 PAGES = [REPOSITORY / "README.md", *sorted((REPOSITORY / "docs").glob("*.md"))]
 

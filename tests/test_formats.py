@@ -46,10 +46,9 @@ def test_every_public_file(nlm, shared):
             for old, new in zip(before.pages, after.pages, strict=True):
                 expected = old.asrgb() if old.photometric == 3 else old.asarray()
                 assert (new.asarray() == expected).all(), path.name
+                assert new.resolution == old.resolution
                 assert new.bitspersample == old.bitspersample or old.photometric == 3
-                for code in {270, 282, 283, 305, 318, 319, 700, 33723, 34665, 34675} & set(
-                    old.tags.keys()
-                ):
+                for code in {270, 305, 318, 319, 700, 33723, 34665, 34675} & set(old.tags.keys()):
                     assert new.tags[code].value == old.tags[code].value or old.is_ome, (
                         path.name,
                         code,
@@ -156,7 +155,7 @@ def test_png_text_and_gamma(nlm):
     nlm("denoise", "a.png")
     result = Image.open("a_denoised.png")
     assert result.text == {"Title": "naïve ☃"} and result.info["gamma"] == 0.55555
-    assert "no place for its text" in nlm("denoise", "a.png", "-o", "a.bmp").err
+    assert "not carried into BMP: its text" in nlm("denoise", "a.png", "-o", "a.bmp").err
 
 
 @pytest.mark.parametrize("suffix", ["jpg", "tif"])
@@ -305,3 +304,25 @@ def test_a_200_megapixel_scan_is_within_the_limits(nlm):
     nlm("denoise", "scan.jpg", "--sigma", 0)
     assert Path("scan_denoised.jpg").exists()
     nlm("denoise", "scan.jpg", "-f", "--max-pixels", 10**8, status=1).says("--max-pixels")
+
+
+def test_nifti_residuals_and_other_types(nlm):
+    image = nibabel.Nifti1Image((12 * noisy(blobs((20, 20, 6)))).astype(np.int16), np.eye(4))
+    image.header.set_slope_inter(2, 100)
+    image.to_filename("a.nii")
+    nlm("denoise", "a.nii", "-s", 480, "-o", "b.nii", "--dtype", "float64", "--residual", "r.nii")
+    before, after, removed = (nibabel.load(f"{name}.nii") for name in "abr")
+    assert after.get_data_dtype() == np.float64
+    assert abs(before.get_fdata() - after.get_fdata() - removed.get_fdata()).max() < 0.01
+    nlm("denoise", "a.nii", "-s", 0, "-o", "c.nii", "--dtype", "uint16")
+    assert nibabel.load("c.nii").get_fdata().max() < 65535
+
+
+def test_what_a_jpeg_cannot_pass_on_is_named(nlm):
+    save("a.jpg", coffee())
+    data = Path("a.jpg").read_bytes()
+    Path("a.jpg").write_bytes(
+        data[:2] + b"\xff\xed\x00\x10Photoshop 3.0\0" + data[2:] + b"video" * 99
+    )
+    notes = nlm("denoise", "a.jpg", "-s", 5, "-o", "a.png").err
+    assert "IPTC" in notes and "video" in notes

@@ -135,3 +135,21 @@ def test_dtype_conversions(through):
     assert (through(picture, "-s", 0, "--dtype", "float32") == picture).all()
     assert (through((picture / 255).astype("f4"), "-s", 0, "--dtype", "uint8") == picture).all()
     assert (through(picture, "-s", 9, "--dtype", "float32") % 1).any()
+
+
+def test_a_coloured_label_does_not_spoil_a_grey_picture(through):
+    grey = as_bytes(noisy(camera()))
+    image = np.dstack([grey] * 3)
+    image[:3, :20] = (255, 0, 0)
+    result = through(image, "--sigma", 20)
+    assert rms(result[20:], camera()[20:, :, None]) < 1.02 * rms(
+        through(grey, "--sigma", 20)[20:], camera()[20:]
+    )
+    assert abs(result[1, 5].astype(int) - (255, 0, 0)).max() < 20
+
+
+def test_scattered_nan_does_not_upset_the_range(through):
+    image = noisy(camera()) * 60
+    image[np.random.default_rng(0).random(image.shape) < 0.4] = np.nan
+    through(image, "--sigma", "10%", "--json")
+    assert 1200 < through.last.records[0]["sigma"] < 2200

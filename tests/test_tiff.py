@@ -196,3 +196,82 @@ def test_volumes_stream_in_slabs(tmp_path, monkeypatch):
     settings = make_settings(noise_settings(sigma=20), method="nlm", volume=True)
     DenoiseTask(settings, Output())(Job(source, target), Cores(2), lambda done: None)
     assert (tifffile.imread(target) == whole).all()
+
+
+def test_planes_without_directories_are_never_dropped(nlm):
+    with tifffile.TiffWriter("a.tif") as file:
+        for _ in range(2):
+            file.write(stack(5, 20, 20), truncate=True)
+    nlm("denoise", "a.tif", status=1).says("several stacks")
+
+
+def test_no_data_is_neither_made_nor_lost_nor_counted(nlm):
+    values = noisy(np.zeros((64, 64)), 9).round().astype(np.int16)
+    values[values == 0], values[:9, :9] = 1, 0
+    tifffile.imwrite("zero.tif", values, extratags=[(42113, 2, 0, "0")])
+    for command in ("denoise", "add-noise"):
+        nlm(command, "zero.tif", "--sigma", 9, "-o", "out.tif", "-f")
+        assert ((tifffile.imread("out.tif") == 0) == (values == 0)).all()
+    nlm("denoise", "zero.tif", "--dtype", "uint8", status=1).says("no-data")
+    shares = np.where(values == 0, -9999, camera(64) / 255).astype(np.float32)
+    tifffile.imwrite("far.tif", shares, extratags=[(42113, 2, 0, "-9999")])
+    assert nlm("denoise", "far.tif", "--sigma", "6%", "--json").records[0]["sigma"] == 0.06
+
+
+def test_each_imagej_page_keeps_its_own_tags(nlm):
+    with tifffile.TiffWriter("a.tif") as file:
+        for number, page in enumerate(stack(3, 20, 20)):
+            text = None if number else "ImageJ=1.5\nimages=3\nslices=3\nmin=4\nmax=90"
+            file.write(page, description=text, metadata=None, extratags=[(285, 2, 0, f"p{number}")])
+    nlm("denoise", "a.tif", *OPTIONS, "--dtype", "uint16")
+    with tifffile.TiffFile("a_denoised.tif") as result:
+        assert [page.tags[285].value for page in result.pages] == ["p0", "p1", "p2"]
+        assert not {"min", "max"} & result.imagej_metadata.keys()
+
+
+def test_masks_undeclared_alpha_and_ome_ramps(nlm):
+    with tifffile.TiffWriter("mask.tif") as file:
+        file.write(camera(32), metadata=None)
+        file.write(camera(32) > 200, subfiletype=4, photometric="mask", metadata=None)
+    nlm("denoise", "mask.tif", *OPTIONS, "--dtype", "float32")
+    assert (tifffile.imread("mask_denoised.tif", key=1) == (camera(32) > 200)).all()
+
+    tifffile.imwrite("rgba.tif", np.dstack([coffee(32), camera(32)]), metadata=None)
+    with tifffile.TiffFile("rgba.tif") as file:
+        at = file.pages[0].tags[338].offset
+    data = Path("rgba.tif").read_bytes()
+    Path("rgba.tif").write_bytes(data[:at] + (65000).to_bytes(2, "little") + data[at + 2 :])
+    nlm("denoise", "rgba.tif", *OPTIONS)
+    assert (tifffile.imread("rgba_denoised.tif")[..., 3] == camera(32)).all()
+
+    ramp = (np.array([[0], [257], [0]]) * np.arange(256)).astype(np.uint16)
+    tifffile.imwrite("a.ome.tif", stack(5, 20, 20), colormap=ramp, metadata={"axes": "ZYX"})
+    nlm("denoise", "a.ome.tif", *OPTIONS)
+    assert (tifffile.imread("a_denoised.ome.tif") == expected(stack(5, 20, 20))).all()
+
+
+def test_a_narrower_type_clips_nothing(nlm):
+    pages = np.tile(camera(12).astype(np.int16), (100, 1, 1))
+    pages[0] *= 15
+    pages[1] -= 1200
+    tifffile.imwrite("a.tif", pages)
+    nlm("denoise", "a.tif", "--sigma", 0, "--dtype", "uint8")
+    assert (
+        abs(tifffile.imread("a_denoised.tif") - (pages - pages.min()) * (255 / np.ptp(pages))).max()
+        <= 0.5
+    )
+
+
+def test_leading_axes_survive_conversions_and_residuals(nlm):
+    data = stack(2, 5, 20, 24)
+    np.save("a.npy", data)
+    nlm("denoise", "a.npy", *OPTIONS, "-o", "b.tif", "--residual", "r.npy")
+    nlm("denoise", "b.tif", "--sigma", 0, "-o", "c.npy")
+    assert np.array_equal(tifffile.imread("b.tif"), expected(data))
+    assert np.array_equal(np.load("c.npy") + np.load("r.npy"), data)
+
+
+def test_compare_goes_by_looks(nlm):
+    tifffile.imwrite("a.tif", camera(), photometric="miniswhite")
+    tifffile.imwrite("b.tif", 255 - camera())
+    assert nlm("compare", "a.tif", "b.tif", "--json").records[0]["mse"] == 0

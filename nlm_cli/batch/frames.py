@@ -3,7 +3,7 @@
 import functools
 import statistics
 from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator
 from dataclasses import replace
 from typing import Any
 
@@ -15,18 +15,28 @@ from nlm_cli.io.record import Frame, ImageFile
 from nlm_cli.kernels.runtime import Progress, Runtime
 from nlm_cli.noise.model import NoiseModel
 from nlm_cli.pipeline.denoiser import Denoiser
-from nlm_cli.pipeline.levels import Levels, infer_stack_levels
+from nlm_cli.pipeline.levels import Levels, infer_levels, infer_stack_levels, is_rescaled
 from nlm_cli.pipeline.noise_of import TOO_LITTLE, doubt_about_units
 from nlm_cli.pipeline.settings import NoiseSettings, Settings, Sigma
 from nlm_cli.pipeline.source import ALL, Array, Source
 
 
-def levels_by_frame(image: ImageFile, data_range: float | None) -> Callable[[Frame], Levels]:
+def levels_by_frame(
+    image: ImageFile, data_range: float | None, dtype: np.dtype[Any] | None = None
+) -> Callable[[Frame], Levels]:
     """Frames of one type share a data range. It is inferred when first needed."""
     groups = defaultdict(list)
     for frame in image.frames:
         groups[frame.source.dtype, frame.source.peak].append(frame.source)
-    of_group = functools.cache(lambda key: infer_stack_levels(groups[key], data_range))
+        if is_rescaled(frame.source, dtype) and frame.source.no_data is not None:
+            raise NlmError(f"its no-data value has no place in {dtype}; use a float --dtype")
+
+    @functools.cache
+    def of_group(key: tuple[np.dtype[Any], int | None]) -> Levels:
+        # Where the range decides the output's values, a sample of the frames will not do.
+        infer = infer_levels if is_rescaled(groups[key][0], dtype) else infer_stack_levels
+        return infer(groups[key], data_range)
+
     return lambda frame: of_group((frame.source.dtype, frame.source.peak))
 
 
@@ -57,7 +67,7 @@ class DenoisedFrames:
     ) -> None:
         self.frames, self.settings, self.dtype = image.frames, settings, dtype
         self.cores, self.progress = cores, progress
-        self.levels = levels_by_frame(image, settings.data_range)
+        self.levels = levels_by_frame(image, settings.data_range, dtype)
         self.models: dict[int, NoiseModel | None] = {}
         self.notes: list[str] = []
         runs = [run for run in image.volumes() if len(run) > 1] if settings.volume else []
@@ -66,18 +76,22 @@ class DenoisedFrames:
         self.places = {number: (run, z) for run in runs for z, number in enumerate(run)}
         self.denoiser = functools.lru_cache(max(len(runs), 2 * cores.threads + 2))(self._denoiser)
         self.slabs: dict[int, tuple[range, Array]] = {}
-        self.ahead: Iterator[Array] | None = None
-        if (
-            not runs
-            and len(self.frames) > 1
-            and max(frame.samples for frame in self.frames) <= SMALL
-        ):
-            self.ahead = map_ahead(
-                self._plane, range(len(self.frames)), cores.threads, cores.threads
-            )
-        read = self._rows
-        frames = [f.reading(functools.partial(read, n), dtype) for n, f in enumerate(self.frames)]
-        self.result = replace(image, frames=frames)
+        self.ahead: Generator[Array, None, None] | None = None
+        count, threads = len(self.frames), cores.threads
+        if not runs and count > 1 and max(frame.samples for frame in self.frames) <= SMALL:
+            self.ahead = map_ahead(self._plane, range(count), threads, threads)
+
+    def result(self, image: ImageFile) -> ImageFile:
+        readers = (functools.partial(self._rows, number) for number in range(len(self.frames)))
+        pairs = zip(self.frames, readers, strict=True)
+        frames = [frame.reading(read, self.dtype) for frame, read in pairs]
+        return replace(image, frames=frames, retyped=self.dtype is not None)
+
+    def close(self) -> None:
+        """Breaks the cycles that would keep the pixels until the next garbage collection."""
+        if self.ahead is not None:
+            self.ahead.close()
+        del self.denoiser, self.ahead
 
     def _denoiser(self, first: int) -> Denoiser:
         """For the frame or the volume that starts with frame number `first`."""
@@ -88,6 +102,10 @@ class DenoisedFrames:
             settings = replace(settings, noise=NoiseSettings("gaussian", Sigma(0)))
         denoiser = Denoiser(_stacked(frames), settings, levels)
         self.models[first] = denoiser.model
+        if levels.overflows and is_rescaled(denoiser.source, self.dtype):
+            self.notes.append(
+                f"warning: values outside 0 to {levels.range:g} were clipped; see --data-range"
+            )
         if first == 0 and (doubt := doubt_about_units(denoiser.source, levels, settings.noise)):
             self.notes.append(f"warning: {doubt}")
         return denoiser

@@ -107,6 +107,8 @@ def _refuse_clashes(jobs: list[Job]) -> None:
     for job in jobs:
         for path in filter(None, () if job.problem else (job.output, job.residual)):
             real = os.path.realpath(path)
+            if writers.get(real) is job:
+                raise UsageError(f"the output and --residual are both {path}; change one")
             if real in writers:
                 raise UsageError(
                     f"{writers[real].input} and {job.input} would both be written to {path}; "

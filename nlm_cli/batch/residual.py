@@ -61,7 +61,8 @@ class Residual:
     def image(self, target: Format, gain: float | None) -> ImageFile:
         """Plain differences where the format and the input's type allow; else around mid-grey."""
         dtype = self.noisy.frames[0].source.dtype
-        if target.name == "npy" or (target.dtypes is None and dtype.kind == "f"):
+        is_nifti = target.name.startswith("nifti")
+        if is_nifti or target.name == "npy" or (target.dtypes is None and dtype.kind == "f"):
             dtype = np.dtype(np.float32)
         elif dtype.name != "uint16" or "uint16" not in (target.dtypes or ["uint16"]):
             dtype = np.dtype(np.uint8)
@@ -78,7 +79,11 @@ class Residual:
         for number, noisy in enumerate(self.noisy.frames):
             source = noisy.reading(functools.partial(read, number), dtype).source
             shape = (*source.shape[:3], source.shape[3] - (source.alpha is not None))
-            source = replace(source, shape=shape, alpha=None, premultiplied=False, peak=None)
+            source = replace(
+                source, shape=shape, alpha=None, premultiplied=False, peak=None, no_data=None
+            )
             exif = noisy.metadata.exif if "exif" in target.metadata else None
             frames.append(Frame(source, noisy.cmyk, metadata=Metadata(exif=exif)))
-        return ImageFile("", frames)
+        if is_nifti:
+            return replace(self.noisy, frames=frames, retyped=True)
+        return ImageFile("", frames, find_grid=self.noisy.find_grid)

@@ -1,15 +1,17 @@
 """The work on one file. A task can be pickled, and so sent to a cluster."""
 
 import functools
+import os
 import shutil
 import time
-from contextlib import ExitStack, closing
+from collections.abc import Iterator
+from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 
-from nlm_cli.batch.cores import Cores
+from nlm_cli.batch.cores import SMALL, Cores
 from nlm_cli.batch.frames import DenoisedFrames, levels_by_frame
 from nlm_cli.batch.plan import Job
 from nlm_cli.batch.residual import Residual
@@ -17,9 +19,9 @@ from nlm_cli.io import formats
 from nlm_cli.io.atomic import atomic_output
 from nlm_cli.io.convert import for_format
 from nlm_cli.io.files import open_input, read_image, write_image
-from nlm_cli.io.record import Limits
+from nlm_cli.io.record import ImageFile, Limits
 from nlm_cli.kernels.runtime import Progress
-from nlm_cli.pipeline.levels import cast_colours, convert
+from nlm_cli.pipeline.levels import cast_colours, convert, keep_no_data
 from nlm_cli.pipeline.recipe import Recipe
 from nlm_cli.pipeline.settings import Settings
 from nlm_cli.pipeline.source import Array
@@ -43,6 +45,16 @@ class Done:
     notes: list[str]
 
 
+@contextmanager
+def _admitted(file: IO[bytes], limits: Limits, cores: Cores) -> Iterator[ImageFile]:
+    """Waits for room in memory: by the file's size first, since some readers decode at once."""
+    size = os.fstat(file.fileno()).st_size
+    with cores.room_for(size):
+        image = read_image(file, limits)
+        with cores.room_for(0 if size > SMALL else sum(frame.samples for frame in image.frames)):
+            yield image
+
+
 @dataclass(frozen=True)
 class DenoiseTask:
     settings: Settings
@@ -53,10 +65,10 @@ class DenoiseTask:
         started, output = time.perf_counter(), self.output
         with ExitStack() as stack:
             file = stack.enter_context(open_input(job.input))
-            image = read_image(file, output.limits)
-            stack.enter_context(cores.room_for(max(frame.samples for frame in image.frames)))
+            image = stack.enter_context(_admitted(file, output.limits, cores))
             denoised = DenoisedFrames(image, self.settings, output.sample_type, cores, progress)
-            target, result = formats.FORMATS[job.format or image.format], denoised.result
+            stack.callback(denoised.close)
+            target, result = formats.FORMATS[job.format or image.format], denoised.result(image)
             write_residual = None
             if job.residual:
                 residual = stack.enter_context(closing(Residual(image, result)))
@@ -100,9 +112,8 @@ class AddNoiseTask:
 
     def __call__(self, job: Job, cores: Cores, progress: Progress) -> Done:
         dtype = self.output.sample_type
-        with open_input(job.input) as file:
-            image = read_image(file, self.output.limits)
-            levels_of = levels_by_frame(image, self.data_range)
+        with open_input(job.input) as file, _admitted(file, self.output.limits, cores) as image:
+            levels_of = levels_by_frame(image, self.data_range, dtype)
             rng = np.random.default_rng(self.seed)
 
             def read(number: int, rows: slice) -> Array:
@@ -111,6 +122,7 @@ class AddNoiseTask:
                 stored = np.dtype(np.uint8) if source.dtype.kind == "b" else source.dtype
                 result = convert(clean, source, levels, dtype or stored)
                 noisy = self.recipe.apply(clean[..., source.colours], levels.range, rng, rows)
+                noisy = keep_no_data(noisy, clean[..., source.colours], source)
                 result[..., source.colours] = cast_colours(noisy, source, levels, result.dtype)
                 progress((number + 1) / len(image.frames))
                 return result
@@ -119,10 +131,8 @@ class AddNoiseTask:
                 replace(frame.reading(functools.partial(read, number), dtype), bilevel=False)
                 for number, frame in enumerate(image.frames)
             ]
-            result = for_format(
-                replace(image, frames=frames), formats.FORMATS[job.format or image.format]
-            )
-            with cores.room_for(max(frame.samples for frame in frames)):
-                write_image(result, job.output, self.output.overwrite, self.output.quality)
+            result = replace(image, frames=frames, retyped=dtype is not None)
+            result = for_format(result, formats.FORMATS[job.format or image.format])
+            write_image(result, job.output, self.output.overwrite, self.output.quality)
             facts = self.recipe.facts(levels_of(image.frames[0]).range) | {"seed": self.seed}
         return Done(facts, list(result.notes))

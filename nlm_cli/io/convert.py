@@ -38,7 +38,7 @@ def _obstacle(frame: Frame, target: Format) -> str | None:
         return "CMYK; use --format tiff or jpeg"
     expected = (4 if frame.cmyk else 3 if source.rgb else 1) + (source.alpha is not None)
     if channels != expected and not target.any_channels:
-        return f"these {channels} channels; use --format tiff"
+        return f"{channels} channels that are neither grey nor RGB; use --format tiff"
     if target.dtypes and source.dtype.name not in target.dtypes:
         return f"{source.dtype.name} samples; use --dtype {target.dtypes[-1]}, or --format tiff"
     if max(height, width) > target.longest_side:
@@ -100,8 +100,8 @@ def for_format(image: ImageFile, target: Format) -> ImageFile:
     lost = [
         LABELS[key] for key in ALL_METADATA if getattr(held, key) and key not in target.metadata
     ]
-    lost += ["NIfTI header"] if image.format.startswith("nifti") else []
-    notes = (f"{name} has no place for its {', '.join(lost)}",) if lost else ()
+    lost += held.stays_behind
+    notes = (f"not carried into {name}: its {', '.join(lost)}",) if lost else ()
     if target.name != "npy":  # an array holds values, not looks
         frames = [_plain(frame, target) for frame in frames]
     return replace(image, format=target.name, frames=frames, notes=image.notes + notes)

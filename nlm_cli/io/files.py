@@ -16,6 +16,7 @@ from nlm_cli.io import formats
 from nlm_cli.io.atomic import STANDARD_STREAM, atomic_output
 from nlm_cli.io.convert import for_format
 from nlm_cli.io.record import ImageFile, Limits, array_frames, guarded
+from nlm_cli.pipeline.levels import full_scale
 from nlm_cli.pipeline.source import Array, Source
 
 
@@ -68,7 +69,13 @@ def load_stack(path: str, limits: Limits) -> Source:
             raise NlmError("its pages differ in size; split the file")
         limits.check(frames[0].shape, len(frames) * frames[0].samples * first.dtype.itemsize)
         stack = np.stack([frame.pixels() for frame in frames])
-    return Source.of(stack, rgb=first.rgb, alpha=first.alpha, peak=first.peak)
+    if frames[0].white_is_zero and first.dtype.kind == "u":
+        stack[..., first.colours] = (
+            int(full_scale(first.dtype, first.peak)) - stack[..., first.colours]
+        )
+    return Source.of(
+        stack, rgb=first.rgb, alpha=first.alpha, peak=first.peak, no_data=first.no_data
+    )
 
 
 def load_for_option(path: str, limits: Limits) -> Array:

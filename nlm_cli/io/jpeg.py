@@ -12,6 +12,7 @@ LONGEST_SEGMENT = 65500
 # These describe how the old pixels were coded, and where further pictures lay in the old file.
 OUTDATED = (("APP14", b"Adobe"), ("APP2", b"MPF\0"))
 JFIF_LENGTH = 18
+END = b"\xff\xd9"
 
 
 @dataclass(frozen=True)
@@ -36,8 +37,12 @@ def read(file: IO[bytes], limits: Limits) -> ImageFile:
     frame = _pillow.frame_of(picture, limits, Native(b"".join(_packed(*each) for each in kept)))
     if picture.info.get("jfif_unit") not in (1, 2):  # Pillow makes up 72 where EXIF has none
         frame = replace(frame, metadata=replace(frame.metadata, dpi=None))
+    if any(name == "APP13" for name, _ in found):
+        frame = replace(frame, metadata=replace(frame.metadata, stays_behind=("IPTC",)))
     has_more = any(name == "APP2" and body.startswith(b"MPF\0") for name, body in found)
-    notes = ("its embedded extra pictures (preview, depth or gain map) are not kept",)
+    file.seek(max(file.seek(0, 2) - 256, 0))
+    has_more |= END not in file.read()
+    notes = ("what follows its main picture (a preview, depth, gain map or video) is not kept",)
     return ImageFile("jpeg", [frame], lossy=True, notes=notes if has_more else ())
 
 

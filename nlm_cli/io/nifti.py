@@ -3,20 +3,19 @@
 import gzip
 import math
 from contextlib import nullcontext
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import IO, Any
 
 import numpy as np
 
 from nlm_cli.errors import NlmError, import_extra
-from nlm_cli.io.record import ImageFile, Limits, array_frames, runs_along
+from nlm_cli.io.record import ImageFile, Limits, Metadata, array_frames, runs_along
 from nlm_cli.pipeline.levels import cast
 
 
 @dataclass(frozen=True)
 class Native:
     header: Any
-    dtype: np.dtype[Any]  # of the frames as read
     scaling: tuple[float, float] | None
 
 
@@ -45,8 +44,12 @@ def read(file: IO[bytes], limits: Limits) -> ImageFile:
         array = array * np.float64(slope) + intercept
     return ImageFile(
         "nifti-gz" if compressed else "nifti",
-        array_frames(array),
-        native=Native(header, array.dtype, scaling),
+        [
+            replace(frame, metadata=Metadata(stays_behind=("NIfTI header",)))
+            for frame in array_frames(array)
+        ],
+        native=Native(header, scaling),
+        find_grid=lambda: array.shape[:-3],
         find_volumes=lambda: runs_along(array.shape[:-3] or (1,), -1),
     )
 
@@ -54,7 +57,7 @@ def read(file: IO[bytes], limits: Limits) -> ImageFile:
 def write(image: ImageFile, file: IO[bytes], quality: int | None) -> None:
     native: Native = image.native
     header, scaling, dtype = native.header.copy(), native.scaling, image.frames[0].source.dtype
-    if dtype.name != native.dtype.name:
+    if image.retyped:
         header.set_data_dtype(dtype)
         header.set_slope_inter(1, 0)
         scaling = None

@@ -38,13 +38,14 @@ def read(file: IO[bytes], limits: Limits) -> ImageFile:
         "npy",
         array_frames(array.reshape(stack_shape)),
         native=Native(shape),
+        find_grid=lambda: stack_shape[:-3],
         find_volumes=lambda: runs_along(stack_shape[:-3] or (1,), -1),
     )
 
 
 def write(image: ImageFile, file: IO[bytes], quality: int | None) -> None:
-    first, count = image.frames[0], len(image.frames)
-    shape = (count,) * (count > 1) + first.shape[: 3 if first.shape[2] > 1 else 2]
+    first = image.frames[0]
+    shape = image.grid() + first.shape[: 3 if first.shape[2] > 1 else 2]
     header = {
         "descr": npy_format.dtype_to_descr(first.source.dtype),
         "fortran_order": False,

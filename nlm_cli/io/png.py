@@ -20,6 +20,7 @@ PIXEL_CHUNKS = (b"IHDR", b"PLTE", b"tRNS", b"IDAT", b"IEND")
 STILL_TRUE = b"gAMA cHRM sRGB iCCP cICP mDCV cLLI sBIT bKGD tIME sPLT sCAL pCAL sTER".split()
 XMP_KEY = "XML:com.adobe.xmp"
 LONGEST_TEXT = 2**26
+SRGB_GAMMA = 45455
 INCH = 0.0254
 Chunk = tuple[bytes, bytes]
 
@@ -70,7 +71,9 @@ def _metadata(chunks: list[Chunk]) -> Metadata:
         except (zlib.error, IndexError, UnicodeDecodeError):
             continue  # the chunk itself still goes into a PNG output
     xmp = text.pop(XMP_KEY, "").encode() or None
-    return Metadata(icc, dict(chunks).get(b"eXIf"), xmp, dpi, text)
+    found = dict(chunks)
+    own_gamma = b"gAMA" in found and int.from_bytes(found[b"gAMA"]) != SRGB_GAMMA
+    return Metadata(icc, found.get(b"eXIf"), xmp, dpi, text, ("gamma",) * own_gamma)
 
 
 def _kept(chunks: list[Chunk], depth: int, colour_type: int, adds_alpha: bool) -> Iterator[Chunk]:

@@ -1,6 +1,7 @@
 """The one record that stands between the codecs and everything else."""
 
 import functools
+import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -25,6 +26,7 @@ class Metadata:
     xmp: bytes | None = None
     dpi: tuple[float, float] | None = None
     text: Mapping[str, str] = field(default_factory=dict)
+    stays_behind: tuple[str, ...] = ()  # names for what only the frame's own format can carry
 
 
 @dataclass(frozen=True)
@@ -77,6 +79,14 @@ class ImageFile:
     # The frames' numbers, in runs along z or time. By default, all frames in one run.
     find_volumes: Callable[[], list[list[int]]] | None = None
 
+    # The sizes of the axes along which the frames lie. By default, one axis.
+    find_grid: Callable[[], tuple[int, ...] | None] | None = None
+    retyped: bool = False  # the user chose the frames' type
+
+    def grid(self) -> tuple[int, ...]:
+        found = self.find_grid() if self.find_grid else None
+        return (len(self.frames),) * (len(self.frames) > 1) if found is None else found
+
     def volumes(self) -> list[list[int]]:
         return self.find_volumes() if self.find_volumes else [list(range(len(self.frames)))]
 
@@ -119,6 +129,12 @@ def guarded(decode: Callable[..., Any]) -> Callable[..., Any]:
         except (NlmError, MemoryError):
             raise
         except Exception as error:
+            if isinstance(error, NotImplementedError) or re.search(
+                "(un|not )supported", str(error), re.I
+            ):
+                raise NlmError(
+                    f"damaged, or a variant that nlm cannot read ({str(error)[:120]}); convert it"
+                ) from error
             raise Damaged(str(error)[:120] or type(error).__name__) from error
 
     return wrapper

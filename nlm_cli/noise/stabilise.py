@@ -65,7 +65,8 @@ class Multiplicative:
         self.deviation = float(np.sqrt((noisy[mid_grey] - self.expected[mid_grey]) ** 2 @ weights))
 
     def forward(self, values: Planes) -> Planes:
-        return np.arcsinh((values - self.origin) / self.KNEE) / self.deviation
+        logarithm = np.arcsinh((values - self.origin) / self.KNEE)
+        return np.asarray(logarithm / self.deviation, np.float32)
 
     def inverse(self, means: Planes) -> Planes:
         signal = np.interp(np.abs(means) * self.deviation, self.expected, self.signal)

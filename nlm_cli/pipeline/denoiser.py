@@ -13,7 +13,7 @@ from nlm_cli.noise.model import NoiseModel
 from nlm_cli.noise.remove import Remover
 from nlm_cli.pipeline.blocks import ALIGNMENT, Span, spans
 from nlm_cli.pipeline.holes import filled, find_holes
-from nlm_cli.pipeline.levels import Levels, cast_colours, convert
+from nlm_cli.pipeline.levels import Levels, cast_colours, convert, keep_no_data
 from nlm_cli.pipeline.noise_of import is_grey, noise_of
 from nlm_cli.pipeline.settings import Settings
 from nlm_cli.pipeline.source import ALL, BAND_SAMPLES, Array, Source
@@ -78,7 +78,8 @@ class Denoiser:
         model = self.model.in_units(levels.gain, -levels.black * levels.gain)
         remover = Remover(model, self._run_method, settings.strength)
         if model.channels == 1 and is_grey(planes):
-            return remover.remove(planes[:1], False, variance, runtime).repeat(3, axis=0)
+            grey = planes[1:2]
+            return planes - grey + remover.remove(grey, False, variance, runtime)
         rgb = self.source.rgb and len(planes) == 3
         if not rgb or settings.chroma_strength == settings.strength:
             return remover.remove(planes, rgb, variance, runtime)
@@ -114,7 +115,7 @@ class Denoiser:
             result = np.where(holes[:, *kept], original, result)
         if self.source.premultiplied and self.source.dtype.kind == "u":
             result = np.minimum(result, np.maximum(samples[kept][..., self.source.alpha], original))
-        return result
+        return keep_no_data(result, original, self.source)
 
     def denoise(
         self,

@@ -19,6 +19,7 @@ NO_DATA = 1e30  # floats beyond this are placeholders
 class Levels:
     black: float
     range: float
+    overflows: bool = False  # the picture reaches well beyond them
 
     @property
     def gain(self) -> float:
@@ -59,11 +60,28 @@ def full_scale(dtype: np.dtype[Any], peak: int | None = None) -> float:
 
 def cast_colours(values: Array, source: Source, levels: Levels, dtype: np.dtype[Any]) -> Array:
     """Floats keep the source's units. Another integer type gets the data range as its own."""
-    if dtype.name == source.dtype.name or dtype.kind == "f":
+    if not is_rescaled(source, dtype):
         return cast(values, dtype, source.peak)
-    return cast(
-        np.subtract(values, levels.black, dtype=float) * (full_scale(dtype) / levels.range), dtype
-    )
+    scale = full_scale(dtype) / levels.range
+    return cast(np.subtract(values, levels.black, dtype=float) * scale, dtype)
+
+
+def is_rescaled(source: Source, dtype: np.dtype[Any] | None) -> bool:
+    return dtype is not None and dtype.kind != "f" and dtype.name != source.dtype.name
+
+
+def keep_no_data(result: Array, original: Array, source: Source) -> Array:
+    """Missing samples stay missing, and no other is rounded into looking so."""
+    if source.no_data is None:
+        return result
+    if source.dtype.kind != "f":
+        aside = source.no_data + np.where(original > source.no_data, 1, -1)
+        result = np.where(np.rint(result) == source.no_data, aside, result)
+        if source.no_data == np.iinfo(source.dtype).min:
+            result = np.maximum(result, source.no_data + 1)
+        elif source.no_data == np.iinfo(source.dtype).max:
+            result = np.minimum(result, source.no_data - 1)
+    return np.where(original == source.no_data, original, result)
 
 
 def convert(samples: Array, source: Source, levels: Levels, dtype: np.dtype[Any]) -> Array:
@@ -86,7 +104,10 @@ def _float_extremes(samples: Array) -> tuple[float, float]:
                 lines = np.moveaxis(values, axis, 0)[: values.shape[axis] // 4 * 4]
                 total = np.add(lines[::4], lines[1::4], dtype=float) + lines[2::4] + lines[3::4]
                 values = np.moveaxis(total / 4, 0, axis)
-    ordered = np.sort(values[np.abs(values, dtype=float) < NO_DATA])
+    usable = np.abs(values, dtype=float) < NO_DATA
+    if usable.mean() < 0.2:  # scattered holes spoil nearly every mean
+        values, usable = samples, np.abs(samples, dtype=float) < NO_DATA
+    ordered = np.sort(values[usable])
     if not ordered.size:
         return 0.0, 0.0
     trimmed = min(len(ordered) // 500 + samples.shape[-1], len(ordered) // 4)
@@ -95,11 +116,27 @@ def _float_extremes(samples: Array) -> tuple[float, float]:
 
 def _extremes(source: Source) -> Iterable[tuple[float, float]]:
     if source.dtype.kind == "f":
-        yield _float_extremes(source.sample()[..., source.colours])
+        sample = source.sample()[..., source.colours]
+        if source.no_data is not None:
+            sample = np.where(sample == source.no_data, np.nan, sample)
+        yield _float_extremes(sample)
         return
     for z in source.sampled_slices(16):
         for band in source.bands(z):
-            yield float(band[..., source.colours].min()), float(band[..., source.colours].max())
+            values = band[..., source.colours]
+            values = values if source.no_data is None else values[values != source.no_data]
+            if values.size:
+                yield float(values.min()), float(values.max())
+
+
+def _usual_peak(low: float, high: float, is_float: bool) -> float | None:
+    for peak in (1, *USUAL_PEAKS) if is_float else USUAL_PEAKS:
+        # Noisy floats overshoot 0-1 and 0-255; dim ones count too, down to a fiftieth.
+        slack = OVERSHOOT - 1 if is_float and peak <= 255 else 0.05 if is_float else 0
+        if high <= (1 + slack) * peak:
+            fits = low >= -slack * peak and (not is_float or high > peak / 50)
+            return float(peak) if fits else None
+    return None
 
 
 def infer_levels(sources: list[Source], data_range: float | None) -> Levels:
@@ -109,20 +146,14 @@ def infer_levels(sources: list[Source], data_range: float | None) -> Levels:
         return Levels(0.0, 1.0)
     if dtype.itemsize == 1 or peak:
         return Levels(-128.0 if dtype.kind == "i" else 0.0, data_range or float(peak or 255))
-    lows, highs = zip(*(pair for source in sources for pair in _extremes(source)), strict=True)
-    low, high = min(lows), max(highs)
+    extremes = [pair for source in sources for pair in _extremes(source)] or [(0.0, 0.0)]
+    low, high = min(pair[0] for pair in extremes), max(pair[1] for pair in extremes)
     span = high - low
     far_from_zero = abs(low) > LARGE_OFFSET * span and abs(low) > OVERSHOOT * 255
     if data_range is not None:
         return Levels(low if abs(low) > 4 * data_range else 0.0, data_range)
-    if span > 0 and not far_from_zero:
-        # Dim floats are taken for 0-1 or 0-255 data, unless they use under a fiftieth of it.
-        slack, peaks = (OVERSHOOT, (1, *USUAL_PEAKS)) if dtype.kind == "f" else (1, USUAL_PEAKS)
-        for usual in peaks:
-            if high <= slack * usual:
-                if low >= -0.5 * usual and (dtype.kind != "f" or high > usual / 50):
-                    return Levels(0.0, float(usual))
-                break
+    if span > 0 and not far_from_zero and (usual := _usual_peak(low, high, dtype.kind == "f")):
+        return Levels(0.0, usual, overflows=low < -0.1 * usual or high > 1.1 * usual)
     if span <= 1e-300:
         return Levels(low if far_from_zero else 0.0, 1.0 if abs(high) <= 1 else 255.0)
     return Levels(low, span)

@@ -17,9 +17,16 @@ TOO_LITTLE = "too small or too flat to estimate its noise"
 
 
 def is_grey(planes: Planes) -> bool:
-    """Equal channels share one noise, which is not the same as each having its own."""
-    glimpse = planes[..., ::16, ::16]
-    return len(planes) == 3 and all((part[1:] == part[0]).all() for part in (glimpse, planes))
+    """Equal channels share one noise, which is not the same as each having its own.
+
+    A coloured label or scale bar does not count against that, and flat padding not for it.
+    """
+    if len(planes) != 3:
+        return False
+    lines = planes[..., :: max(planes.shape[2] // 64, 1), :]
+    equal = (lines[1:] == lines[0]).all(axis=0)
+    varied = (lines[..., 1:] != lines[..., :-1]).any(axis=0)
+    return bool(equal.all() or equal[..., 1:][varied].sum() > 0.9 * varied.sum())
 
 
 def estimate_from_sample(
@@ -29,7 +36,7 @@ def estimate_from_sample(
     holes = find_holes(planes, sample, source)
     if holes is not None:
         planes, holes = np.where(holes, np.float32(0), planes), np.logical_or.reduce(holes)
-    planes = planes[:1] if is_grey(planes) else planes
+    planes = planes[1:2] if is_grey(planes) else planes
     rgb = source.rgb and len(planes) == 3
     model = estimate_noise(planes, kind, rgb=rgb, holes=holes, zero=-levels.black * levels.gain)
     return model and replace(model.in_units(1 / levels.gain, levels.black), dtype=source.dtype.name)

@@ -1,6 +1,5 @@
 """From a TIFF's pages to frames."""
 
-import math
 import re
 from collections.abc import Iterator
 from typing import IO, Any
@@ -11,9 +10,10 @@ from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC
 
 from nlm_cli.errors import NlmError
 from nlm_cli.io import exif
-from nlm_cli.io.record import Damaged, Frame, ImageFile, Limits, Metadata, guarded, runs_along
-from nlm_cli.io.tiff import native
+from nlm_cli.io.record import Damaged, Frame, ImageFile, Limits, Metadata, guarded
+from nlm_cli.io.tiff import native, structure
 from nlm_cli.io.tiff.pixels import PixelReader, bytes_in_memory, check_segments
+from nlm_cli.parameters import as_number
 from nlm_cli.pipeline.source import Array, Source
 
 SUPPORTED = {"MINISWHITE", "MINISBLACK", "RGB", "PALETTE", "MASK", "SEPARATED", "YCBCR"}
@@ -22,6 +22,7 @@ LOSSLESS = {"NONE", "LZW", "ADOBE_DEFLATE", "DEFLATE", "PACKBITS", "ZSTD", "LZMA
 PROPRIETARY = ("lsm", "stk", "ndpi", "dng")
 ALPHAS = (EXTRASAMPLE.ASSOCALPHA, EXTRASAMPLE.UNASSALPHA)
 GDAL_NODATA = 42113
+STAYS_BEHIND = {33723: "IPTC", 34735: "georeferencing", GDAL_NODATA: "no-data value"}
 
 
 def _name(value: Any) -> str:
@@ -50,15 +51,17 @@ def _check(page: Any, limits: Limits, file_size: int) -> None:
     check_segments(page, file_size)
 
 
-def _lookup_table(page: Any, imagej: bool) -> Array | None:
+def _lookup_table(tiff: Any, page: Any) -> Array | None:
     """(stored value, channel), for pages whose samples are not true values of 8 bits or more."""
     if page.photometric == PHOTOMETRIC.PALETTE:
         colours = page.colormap.T
         steps = np.diff(colours.astype(int), axis=0)
-        if imagej and ((steps >= 0).all() or (steps <= 0).all()):
+        if (tiff.is_imagej or tiff.is_ome) and ((steps >= 0).all() or (steps <= 0).all()):
             return None  # measurements, shown through a colour ramp
-        if page.samplesperpixel > 1:
-            raise NlmError("a palette TIFF with extra samples is not supported; save it as RGBA")
+        if page.samplesperpixel > 1 or tiff.is_ome:
+            raise NlmError(
+                "a palette with OME data or extra samples is not supported; save it as RGB"
+            )
         if colours.max() < 256:
             return colours.astype(np.uint8)
         has_8_bits = not (colours % 257).any() or not (colours % 256).any()
@@ -68,13 +71,34 @@ def _lookup_table(page: Any, imagej: bool) -> Array | None:
     return None
 
 
+def _extra_samples(page: Any) -> tuple[Any, ...]:
+    """Where the tag is missing, other readers take a fourth sample after RGB for alpha."""
+    colours = {"RGB": 3, "YCBCR": 3, "SEPARATED": 4}.get(_name(page.photometric), 1)
+    missing = page.samplesperpixel - colours - len(page.extrasamples)
+    if page.photometric == PHOTOMETRIC.RGB and page.samplesperpixel == 4 and missing:
+        return (EXTRASAMPLE.UNASSALPHA,)
+    return (*page.extrasamples, *[EXTRASAMPLE.UNSPECIFIED] * missing)
+
+
+def _no_data(page: Any, dtype: np.dtype[Any]) -> float | None:
+    """Not tifffile's own, which is 0 where the value does not fit the type."""
+    value = as_number(page.tags.valueof(GDAL_NODATA))
+    if dtype.kind == "f":
+        return float(dtype.type(value)) if abs(value) <= float(np.finfo(dtype).max) else None
+    return (
+        value
+        if value.is_integer() and np.iinfo(dtype).min <= value <= np.iinfo(dtype).max
+        else None
+    )
+
+
 def _options(page: Any, expanded: bool, decoded_to_rgb: bool) -> dict[str, Any]:
     options = {"subfiletype": page.subfiletype, "subifds": len(page.subifds or ()) or None}
     options["photometric"] = PHOTOMETRIC.RGB if decoded_to_rgb else page.photometric
     if options["photometric"] == PHOTOMETRIC.PALETTE:
         options["colormap"] = page.colormap
     if page.samplesperpixel > 1:
-        options |= {"planarconfig": page.planarconfig, "extrasamples": page.extrasamples}
+        options |= {"planarconfig": page.planarconfig, "extrasamples": _extra_samples(page)}
     if page.is_tiled and not page.tilelength % 16 and not page.tilewidth % 16:
         options["tile"] = (page.tilelength, page.tilewidth)
     if _name(page.compression) not in LOSSLESS:
@@ -98,21 +122,28 @@ def _metadata(page: Any, tags: exif.Directory, order: str) -> Metadata:
     dpi = None
     if native.X_RESOLUTION in tags and page.resolutionunit in (2, 3):
         dpi = tuple(value * (2.54 if page.resolutionunit == 3 else 1) for value in page.resolution)
-    resolution_only = shared.keys() <= {282, 283, 296, native.SOFTWARE}
-    blob = None if resolution_only else exif.build(order, shared)
-    return Metadata(raw(native.ICC), blob, raw(native.XMP), dpi if dpi and min(dpi) > 0 else None)
+    is_routine = shared.keys() <= {exif.ORIENTATION, 282, 283, 296, native.SOFTWARE}
+    blob = (
+        None
+        if is_routine and page.tags.valueof(exif.ORIENTATION, 1) == 1
+        else exif.build(order, shared)
+    )
+    behind = [name for code, name in STAYS_BEHIND.items() if code in tags]
+    behind += ["axis names and pixel size"] * bool(page.is_ome or page.is_imagej)
+    dpi = dpi if dpi and min(dpi) > 0 else None
+    return Metadata(raw(native.ICC), blob, raw(native.XMP), dpi, stays_behind=tuple(behind))
 
 
 def _frames(tiff: Any, page: Any, planes: int, reader: PixelReader) -> Iterator[Frame]:
-    table = _lookup_table(page, tiff.is_imagej)
+    table = _lookup_table(tiff, page)
     from_palette = table is not None and table.shape[1] == 3
     from_jpeg = page.photometric == PHOTOMETRIC.YCBCR and page.compression in (6, 7, 34892, 33007)
     options = _options(page, table is not None, from_palette or from_jpeg)
     dtype = page.dtype if table is None else table.dtype
     channels = 3 if from_palette else page.samplesperpixel
-    first_extra = channels - len(page.extrasamples)
+    first_extra = channels - len(_extra_samples(page))
     alpha = next(
-        (n for n, kind in enumerate(page.extrasamples, first_extra) if kind in ALPHAS), None
+        (n for n, kind in enumerate(_extra_samples(page), first_extra) if kind in ALPHAS), None
     )
     if alpha is not None and not 0 < alpha < channels:
         raise Damaged("more extra samples than samples")
@@ -144,7 +175,7 @@ def _frames(tiff: Any, page: Any, planes: int, reader: PixelReader) -> Iterator[
             alpha=alpha,
             premultiplied=EXTRASAMPLE.ASSOCALPHA in page.extrasamples,
             peak=2**page.bitspersample - 1 if packed else None,
-            no_data=page.nodata if GDAL_NODATA in tags else None,
+            no_data=_no_data(page, dtype),
         )
 
     for plane in range(planes):
@@ -158,69 +189,17 @@ def _frames(tiff: Any, page: Any, planes: int, reader: PixelReader) -> Iterator[
         )
 
 
-def _all_pages(tiff: Any) -> list[Any]:
-    """Each page, followed by its sub-pages (usually a pyramid)."""
-    pages = []
-    for page in tiff.pages:
-        pages += [page, *(page.pages or [])]
-        if len(page.pages or []) != len(page.subifds or ()):
-            raise Damaged("a sub-page is missing")
-    if not pages:
-        raise Damaged("the TIFF has no pages")
-    # At a broken link tifffile only logs, and returns the pages so far.
-    tiff.filehandle.seek(tiff.pages.next_page_offset)
-    if tiff.filehandle.read(tiff.tiff.offsetsize) != bytes(tiff.tiff.offsetsize):
-        raise Damaged(f"the pages break off after {len(pages)}")
-    return pages
-
-
-def _planes_in_first(tiff: Any, pages: list[Any]) -> int:
-    """More than one where a stack has a single directory."""
-    page = pages[0]
-    if len(pages) > 1 or not (page.is_imagej or page.is_shaped):
-        return 1
-    if page.is_imagej:
-        planes = int(tiff.imagej_metadata.get("images", 1))
-        planes = 1 if planes == page.samplesperpixel and page.planarconfig == 2 else planes
-    else:
-        described = tiff.shaped_metadata[0]
-        planes = math.prod(described["shape"]) // page.size if described.get("truncated") else 1
-    end = page.dataoffsets[0] + planes * page.nbytes
-    if planes > 1 and (not page.is_final or end > tiff.filehandle.size):
-        raise Damaged(f"it should hold {planes} planes")
-    return max(planes, 1)
-
-
-def _volumes(tiff: Any, pages: list[Any], count: int) -> list[list[int]]:
-    numbers = {page.offset: number for number, page in enumerate(pages)}
-    volumes = []
-    for series in (level for each in tiff.series for level in each.levels):
-        grid = len(series.axes) - len(series.keyframe.axes)
-        axes, shape = series.axes[:grid], series.shape[:grid]
-        along = next((axes.rindex(axis) for axis in "ZTIQ" if axis in axes), None)
-        if along is not None:
-            members = (
-                list(range(count))
-                if count > len(pages)
-                else [p and numbers[p.offset] for p in series]
-            )
-            volumes += [[members[n] for n in run] for run in runs_along(shape, along)]
-    if not volumes and not (tiff.is_imagej or tiff.is_ome):
-        return [list(range(count))]  # written one page at a time
-    return [run for run in volumes if None not in run]
-
-
 def read(file: IO[bytes], limits: Limits) -> ImageFile:
     # The flags keep tifffile from opening other files, and from skipping over pages' tags.
     tiff = tifffile.TiffFile(
         file, name=native.ANY_NAME, _multifile=False, is_scanimage=False, is_lsm=False
     )
-    pages = _all_pages(tiff)
+    pages = structure.all_pages(tiff)
     for page in pages:
         _check(page, limits, tiff.filehandle.size)
-    planes, reader = _planes_in_first(tiff, pages), PixelReader(tiff)
+    planes, reader = structure.planes_in_first(tiff, pages), PixelReader(tiff)
     frames = [frame for page in pages for frame in _frames(tiff, page, planes, reader)]
-    uniform = all(page.is_final and page.hash == pages[0].hash for page in pages)
+    count, contiguous = len(frames), tiff.is_imagej and structure.is_contiguous(pages)
     layout = exif.Layout(tiff.byteorder, tiff.is_bigtiff)
     in_a_set = tiff.is_ome and len(set(re.findall(r'FileName="([^"]*)"', pages[0].description))) > 1
     note = "it is one file of an OME set; keep the set's file names, by denoising its whole folder"
@@ -228,6 +207,7 @@ def read(file: IO[bytes], limits: Limits) -> ImageFile:
         "tiff",
         frames,
         notes=(note,) if in_a_set else (),
-        native=native.NativeFile(layout, uniform and tiff.is_imagej, planes > 1),
-        find_volumes=guarded(lambda: _volumes(tiff, pages, len(frames))),
+        native=native.NativeFile(layout, contiguous, planes > 1),
+        find_volumes=guarded(lambda: structure.find_volumes(tiff, pages, count)),
+        find_grid=guarded(lambda: structure.find_grid(tiff, pages, count)),
     )

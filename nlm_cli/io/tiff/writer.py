@@ -1,5 +1,6 @@
 """From frames to a TIFF, one page or one band of tiles at a time."""
 
+import json
 import re
 import struct
 from collections.abc import Iterator
@@ -63,8 +64,8 @@ def _restated(description: bytes, new_type: str | None) -> bytes:
                 rb'(Pixels\b[^>]*\s(?:Pixel)?Type=")\w+', rb"\g<1>" + name, description
             )
             description = re.sub(rb'\sSignificantBits="\d+"', b"", description)
-    elif description.startswith(b"ImageJ=") and new_type:
-        description = re.sub(rb"(?m)^(min|max)=.*\n", b"", description)
+    elif description.startswith(b"ImageJ=") and new_type and not new_type.startswith("float"):
+        description = re.sub(rb"\n(min|max)=[^\n\0]*", b"", description)
     return description
 
 
@@ -114,8 +115,9 @@ def _tiles(frame: Frame) -> Iterator[Array]:
 
 def _stored(frame: Frame, options: dict[str, Any]) -> Array:
     pixels = frame.pixels()
-    if frame.bilevel and pixels.dtype == np.uint8:
-        pixels = pixels > 127
+    is_mask = options.get("subfiletype", 0) & tifffile.FILETYPE.MASK
+    if frame.bilevel and (is_mask or pixels.dtype == np.uint8):
+        pixels = pixels > 0
     if options.get("planarconfig") == tifffile.PLANARCONFIG.SEPARATE:
         return np.moveaxis(pixels, -1, 0)
     return pixels if frame.shape[2] > 1 else pixels[..., 0]
@@ -174,6 +176,10 @@ def write(image: ImageFile, file: IO[bytes], quality: int | None) -> None:
     ]
     original = image.native
     if not isinstance(original, native.NativeFile):
+        if len(image.grid()) > 1:  # tifffile's way to name a stack's shape
+            shape = image.grid() + frames[0].shape[: 3 if frames[0].shape[2] > 1 else 2]
+            text = json.dumps({"shape": shape}).encode()
+            pages[0].tags[native.DESCRIPTION] = Entry(2, len(text), text)
         original = native.NativeFile(exif.parse(frames[0].metadata.exif)[0], contiguous=False)
     # LZW can make noise half as large again.
     growth = 1.5 if pages[0].options.get("compression") else 1
