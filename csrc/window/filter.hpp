@@ -3,6 +3,8 @@
 // Pixelwise, one pass over the offsets sums weights and weighted values. Patchwise, a first pass
 // finds each patch's total weight, and a second spreads the normalised weights over the patch.
 #pragma once
+#include <type_traits>
+
 #include "../core/team.hpp"
 #include "weigher.hpp"
 
@@ -22,59 +24,75 @@ class WindowWorker {
     // The planes of `totals`. After the first pass they become 1 / total, and the centre's share.
     float *total, *largest;
 
-    // Two offsets at a time halve the traffic to the running sums.
+    // Several offsets at a time cut the traffic to the running sums.
+    static constexpr int at_once = 4;
+    struct Neighbours {
+        const float* weights[2 * at_once];
+        Index offsets[2 * at_once];
+    };
+
     template <bool TrackLargest, class Channels, class Cap>
-    NLM_NOINLINE void gather(const Channels channels, const Region rows, const PairWeights one, const PairWeights two,
-                             const Cap cap) {
+    NLM_NOINLINE void gather(const Channels channels, const Region rows, const Neighbours& shared, const Cap cap) {
+        constexpr int sides = 2 * at_once;
+        const Neighbours neighbours = shared;
         float *const total = this->total, *const largest = this->largest, *const sums = this->sums[0];
         const float* const values = this->values;
         const Index plane = layout.plane, start = layout.step(rows.corner);
         specialise<band>(rows.extent.y, [&](auto known_count) NLM_LAMBDA {
             const int count = known_count;
             for (Index p = start; p < start + rows.extent.x; p += lanes) {
-                const float* const from[4] = {one.forward + p, one.backward + p, two.forward + p, two.backward + p};
-                const Index offsets[4] = {one.offset, -one.offset, two.offset, -two.offset};
-                Vec weights[band][4];
-                float *const totals = pinned(total + p), *const largests = pinned(largest + p);
-                NLM_UNROLLED_FOR (int i = 0; i < band; ++i) {
-                    if (i >= count) break;
-                    Vec(&w)[4] = weights[i];
-                    NLM_UNROLLED_FOR (int k = 0; k < 4; ++k)
-                        w[k] = cap.apply(p + i * row, p + i * row + offsets[k], load(from[k] + i * row));
-                    add_to(totals + i * row, (w[0] + w[1]) + (w[2] + w[3]));
-                    if constexpr (TrackLargest)
-                        store(largests + i * row, max(max(max(w[0], w[1]), max(w[2], w[3])), load(largests + i * row)));
-                }
-                for (Index channel = 0, at = p; channel < channels; ++channel, at += plane) {
-                    float* const to = pinned(sums + at);
-                    const float* others[4];
-                    NLM_UNROLLED_FOR (int k = 0; k < 4; ++k) others[k] = pinned(values + at + offsets[k]);
-                    NLM_UNROLLED_FOR (int i = 0; i < band; ++i) {
-                        if (i >= count) break;
-                        Vec sum = load(to + i * row);
-                        NLM_UNROLLED_FOR (int k = 0; k < 4; ++k) sum += weights[i][k] * load(others[k] + i * row);
-                        store(to + i * row, sum);
+                const auto each_row = [&](auto body) NLM_LAMBDA {
+                    NLM_UNROLLED_FOR (int i = 0; i < band; ++i)
+                        if (i < count) body(i, i * row);
+                };
+                // The totals ride along with the first channel, which loads the same weights.
+                const auto sweep = [&](auto with_totals, auto with_values, Index at) NLM_LAMBDA {
+                    Vec added[band] = {}, most[band] = {}, weighted[band] = {};
+                    each_row([&](int i, Index down) NLM_LAMBDA {
+                        if (with_totals) added[i] = load(total + p + down);
+                        if (with_totals && TrackLargest) most[i] = load(largest + p + down);
+                        if (with_values) weighted[i] = load(sums + at + p + down);
+                    });
+                    NLM_UNROLLED_FOR (int k = 0; k < sides; ++k) {
+                        const Index q = p + neighbours.offsets[k];
+                        const float* const from = pinned(neighbours.weights[k] + p);
+                        const float* const other = with_values ? pinned(values + at + q) : nullptr;
+                        each_row([&](int i, Index down) NLM_LAMBDA {
+                            const Vec weight = cap.apply(p + down, q + down, load(from + down));
+                            added[i] += weight, most[i] = max(most[i], weight);
+                            if (with_values) weighted[i] += weight * load(other + down);
+                        });
                     }
-                }
+                    each_row([&](int i, Index down) NLM_LAMBDA {
+                        if (with_totals) store(total + p + down, added[i]);
+                        if (with_totals && TrackLargest) store(largest + p + down, most[i]);
+                        if (with_values) store(sums + at + p + down, weighted[i]);
+                    });
+                };
+                sweep(Fixed<1>(), Fixed<!std::is_same_v<Channels, Fixed<0>>>(), 0);
+                for (int channel = 1; channel < channels; ++channel) sweep(Fixed<0>(), Fixed<1>(), channel * plane);
             }
         });
     }
 
-    float* weights_of(int pair) const { return weights[layout.keeps_weights ? pair : pair % 2]; }
+    float* weights_of(int pair) const { return weights[layout.keeps_weights ? pair : pair % at_once]; }
 
     template <class Cap> void first_pass(Cap cap) {
-        for (int pair = 0; pair < layout.pairs && (pair % 16 || team.keep_going()); pair += 2) {
-            const bool has_partner = pair + 1 < layout.pairs;
-            const PairWeights one = weigher.locate(pair, centres, weights_of(pair));
-            const PairWeights two = has_partner ? weigher.locate(pair + 1, centres, weights_of(pair + 1))
-                                                : PairWeights{nothing[0], nothing[0], 0};
-            if (has_partner) weigher.weigh(pair + 1, centres, weights_of(pair + 1), [](Region) {});
-            weigher.weigh(pair, centres, weights_of(pair), [&](Region rows) {
+        for (int first = 0; first < layout.pairs && (first % 16 || team.keep_going()); first += at_once) {
+            Neighbours neighbours;
+            for (int k = 0, pair = first; k < at_once; ++k, ++pair) {
+                const PairWeights located = pair < layout.pairs ? weigher.locate(pair, centres, weights_of(pair))
+                                                                : PairWeights{nothing[0], nothing[0], 0};
+                neighbours.weights[2 * k] = located.forward, neighbours.offsets[2 * k] = located.offset;
+                neighbours.weights[2 * k + 1] = located.backward, neighbours.offsets[2 * k + 1] = -located.offset;
+                if (k && pair < layout.pairs) weigher.weigh(pair, centres, weights_of(pair), [](Region) {});
+            }
+            weigher.weigh(first, centres, weights_of(first), [&](Region rows) {
                 specialise<0, 1>(layout.two_pass ? 0 : job.channels, [&](auto channels) {
                     if (job.center_max)
-                        gather<true>(channels, rows, one, two, cap);
+                        gather<true>(channels, rows, neighbours, cap);
                     else
-                        gather<false>(channels, rows, one, two, cap);
+                        gather<false>(channels, rows, neighbours, cap);
                 });
             });
         }
@@ -198,8 +216,8 @@ public:
                 layout.tile.z),
           values_are_guide(job.values == job.guide && job.channels <= job.guide_channels),
           own_values(layout, values_are_guide ? 0 : job.channels),
-          weights(layout, layout.keeps_weights ? layout.pairs : 2),
-          nothing(layout, layout.pairs % 2),
+          weights(layout, layout.keeps_weights ? layout.pairs : at_once),
+          nothing(layout, layout.pairs % at_once ? 1 : 0),
           sums(layout, job.channels + (job.output_variance ? 1 : 0)),
           totals(layout, 2, -layout.cover_radius.x),
           cap_limit(layout, job.gate.cap ? 1 : 0),
@@ -215,7 +233,7 @@ public:
         centres = tile.grown(layout.cover_radius);
         weigher.read(in_image);
         own_values.read_all(job.values, in_image);
-        sums.clear(), totals.clear();
+        sums.clear(tile), totals.clear(centres);
         if (!job.gate.cap) return filter(NoCap{});
         find_cap_limits(layout, centres, min(job.gate.cap, 2 * layout.pairs), weigher.patch_means(), cap_gaps,
                         cap_limit[0]);

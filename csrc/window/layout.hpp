@@ -45,7 +45,8 @@ struct WindowLayout {
         // Weights are needed twice. With few offsets, keeping them beats computing them again.
         keeps_weights = two_pass && job.depth == 1 && pairs <= 24;
         // Large tiles waste the least on margins; the planes in use should stay within a 1 MB L2.
-        const Point wanted = job.depth > 1 ? Point{12, 16, 128} : Point{1, keeps_weights ? 64 : 128, 128};
+        const Point wanted =
+            job.depth > 1 ? Point{12, 16, 128} : Point{1, two_pass && !keeps_weights ? 128 : 64, two_pass ? 128 : 256};
         // Bands and vectors overrun their regions, into spare rows and columns.
         const int left = round_up(margin.x, cache_line), top = margin.y + band;
         const int room = (row - left - margin.x - 2 * cache_line) / cache_line * cache_line;
@@ -96,7 +97,10 @@ public:
     TilePlanes(const WindowLayout& layout, int count, int aligned = 0)
         : layout(layout), count(count), shift(-aligned & (cache_line - 1)), data(layout.plane * count) {}
     float* operator[](int plane) const { return data + plane * layout.plane + layout.origin + shift; }
-    void clear() { std::memset(data, 0, count * layout.plane * sizeof(float)); }
+    void clear(Region region) {
+        for (int plane = 0; plane < count; ++plane)
+            layout.each_vector(region, [to = (*this)[plane]](Index p) { store(to + p, Vec{}); });
+    }
 
     void read(int plane, const float* image, Region tile) {
         const Region padded = tile.grown(layout.margin);

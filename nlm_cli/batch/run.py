@@ -29,7 +29,8 @@ def run_tasks(
     if where.scheduler is not None and items:
         return run_on_cluster(task, items, where.scheduler, where.threads)
     threads = thread_count(where.threads)
-    workers = 1 if one_at_a_time else threads
+    # The extra one fills the gaps while others wait for the disk or the interpreter.
+    workers = 1 if one_at_a_time or threads == 1 else threads + 1
     cores = Cores(threads, 1 if one_at_a_time else len(items))
 
     def work(number: int) -> Outcome[Result]:

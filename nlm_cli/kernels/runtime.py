@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
@@ -43,7 +43,7 @@ class Runtime:
         return parts
 
     def part(self, start: float, share: float) -> "Runtime":
-        return replace(self, progress=lambda done: self.progress(start + share * done))
+        return Runtime(self.threads, lambda done: self.progress(start + share * done))
 
     def call(self) -> _native.Call:
         self.progress(0.0)

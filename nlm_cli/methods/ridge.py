@@ -73,13 +73,12 @@ def _rules(p: Parameters, solo: int) -> list[RidgeRule]:
 def _noise_left(noisy: Noisy, values: Planes, share: float) -> Planes:
     """The variance left in `values`, in units of sigma^2. Flat areas are down to `share` of the
     deviation; in texture, where less was taken away, more remains."""
-    taken = np.square(noisy.planes - values)
-    if noisy.variance is not None:
-        taken /= noisy.variance
-    nearby = patch_means(mirrored(halve(halve(taken)), 1, 1), 3)
+    taken = noisy.planes - values
+    taken = halve(halve(np.square(taken, out=taken)))
+    variance = np.float32(1) if noisy.variance is None else halve(halve(noisy.variance))
+    nearby = patch_means(mirrored(taken / variance, 1, 1), 3)
     left = np.square(np.maximum(1 - np.sqrt(nearby) / noisy.sigma, 0.8 * share))
-    left = enlarged(left, 4, values.shape)
-    return left if noisy.variance is None else left * noisy.variance
+    return enlarged(left * variance, 4, values.shape)
 
 
 def _blend(start: Planes, end: Planes, share: float) -> Planes:

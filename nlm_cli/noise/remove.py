@@ -69,7 +69,8 @@ class Remover:
             below, runtime = runtime.split([1, 3])
             coarse, coarse_variance = halve(planes), None if variance is None else halve(variance)
             cleaned = self._coarse_to_fine(coarse, sigmas[1:], rgb, coarse_variance, below)
-            planes = planes + double(cleaned - coarse, planes.shape)
+            correction = double(cleaned - coarse, planes.shape)
+            planes = np.ascontiguousarray(np.add(correction, planes, out=correction))
         return self._by_channel(planes, sigmas[0], rgb, variance, runtime)
 
     def _by_channel(
@@ -98,4 +99,5 @@ class Remover:
             return self.denoise_white(Noisy(planes, sigma, variance), runtime)
         gains = gains.astype(np.float32).reshape(-1, 1, 1, 1)
         noisy = Noisy(planes * gains, sigma, variance, self.model.opponent)
-        return self.denoise_white(noisy, runtime) / gains
+        result = self.denoise_white(noisy, runtime)
+        return np.divide(result, gains, out=result)

@@ -19,7 +19,7 @@ from nlm_cli.pipeline.settings import Settings
 from nlm_cli.pipeline.source import ALL, BAND_SAMPLES, Array, Source
 
 BLOCK_SAMPLES = 3 * 2048**2  # a method holds about ten float copies of its block
-COARSE_MARGIN = 64  # noise on several scales is filtered over wider areas
+COARSE_MARGIN = 48  # noise on several scales is filtered over wider areas
 SIGMA_LIMITS = (1e-6, 1e9)  # on the 0-255 scale; float32 weights need their squares
 
 
@@ -131,7 +131,6 @@ class Denoiser:
         zs, ys = range(depth)[slices], range(height)[rows]
         if self.is_copy:
             return convert(source.read(slices, rows), source, self.levels, dtype)
-        output = np.empty((len(zs), len(ys), width, channels), dtype)
         bands = list(
             itertools.product(
                 spans(zs, depth, self.block_depth, self.z_margin, align=1),
@@ -139,6 +138,12 @@ class Denoiser:
             )
         )
         columns = spans(range(width), width, self.block_width, self.margin)
+        if len(bands) == len(columns) == channels == 1:  # saves a copy
+            (z, y), band = bands[0], source.read(bands[0][0].read, bands[0][1].read)
+            result = self._block(band, z, y, columns[0], runtime)[0, ..., None]
+            result = result.copy() if np.may_share_memory(result, band) else result
+            return cast_colours(result, source, self.levels, dtype)
+        output = np.empty((len(zs), len(ys), width, channels), dtype)
         steps = iter(runtime.split([1] * (len(bands) * len(columns))))
         for z, y in bands:
             band = source.read(z.read, y.read)

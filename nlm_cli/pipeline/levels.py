@@ -12,6 +12,7 @@ from nlm_cli.pipeline.source import Array, Source, spread
 USUAL_PEAKS = (255, 1023, 4095, 16383, 65535)
 OVERSHOOT = 1.5  # noise carries floats past their nominal white
 LARGE_OFFSET = 16  # black lies this many spans above zero
+GLIMPSE_PIXELS = 2**17
 NO_DATA = 1e30  # floats beyond this are placeholders
 
 
@@ -98,6 +99,8 @@ def convert(samples: Array, source: Source, levels: Levels, dtype: np.dtype[Any]
 def _float_extremes(samples: Array) -> tuple[float, float]:
     """Of 4x4 means, and trimmed, so that neither noise nor a hot pixel sets the range."""
     values = samples
+    if (step := samples[..., 0].size // GLIMPSE_PIXELS) > 1 and samples.shape[1] >= 16 * step:
+        values = samples[:, np.arange(samples.shape[1]) // 4 % step == 0]
     with np.errstate(over="ignore", invalid="ignore"):
         for axis in (1, 2):
             if values.shape[axis] >= 16:
