@@ -8,6 +8,7 @@ import numpy as np
 from nlm_cli.colour import mixed, to_opponent, to_rgb, whitening_opponent
 from nlm_cli.kernels.runtime import Planes, Runtime
 from nlm_cli.methods._interface import Noisy
+from nlm_cli.methods._patches import mirrored, patch_means
 from nlm_cli.noise.blocks import Values
 from nlm_cli.noise.model import NoiseModel
 from nlm_cli.noise.stabilise import stabiliser_for
@@ -18,6 +19,22 @@ NEGLIGIBLE = 1e-3  # a channel with less of the noisiest one's sigma is left alo
 CAUTION_PER_SCALE = 0.8
 # Methods take neighbouring candidates for independent, and the flattest blocks are quiet ones.
 CORRELATION_MARGIN = 1.12
+# Cameras leave little in colour's finest octave, signal or noise. Below this share of
+# brightness's noise it is not worth a method's time, which would be half of the whole.
+QUIET_COLOUR = 0.8
+COLOUR_FLOOR = 2.0
+
+
+def _shrunk_octave(
+    planes: Planes, coarse: Planes, sigmas: Values, variance: Planes | None
+) -> Planes:
+    """The finest octave, kept only where it is well above its noise. `variance` is `coarse`'s."""
+    detail = planes - double(coarse, planes.shape)
+    energy = patch_means(mirrored(halve(np.square(detail)), 1, 1), 3)
+    floor = (COLOUR_FLOOR * sigmas**2).astype(np.float32).reshape(-1, 1, 1, 1)
+    floor = floor if variance is None else floor * variance
+    detail *= enlarged(np.maximum(1 - floor / (energy + 1e-20), 0), 2, planes.shape)
+    return detail
 
 
 @dataclass(frozen=True)
@@ -69,9 +86,19 @@ class Remover:
             below, runtime = runtime.split([1, 3])
             coarse, coarse_variance = halve(planes), None if variance is None else halve(variance)
             cleaned = self._coarse_to_fine(coarse, sigmas[1:], rgb, coarse_variance, below)
-            correction = double(cleaned - coarse, planes.shape)
-            planes = np.ascontiguousarray(np.add(correction, planes, out=correction))
+            if self._has_quiet_colour(sigmas):
+                grey = replace(self, model=replace(self.model, opponent=False))
+                brightness = planes[:1] + double(cleaned[:1] - coarse[:1], planes.shape)
+                brightness = grey._by_channel(brightness, sigmas[0, :1], False, variance, runtime)
+                colour = _shrunk_octave(planes[1:], coarse[1:], sigmas[0, 1:], coarse_variance)
+                colour += double(cleaned[1:], planes.shape)
+                return np.concatenate([brightness, colour])
+            planes = planes + double(cleaned - coarse, planes.shape)
         return self._by_channel(planes, sigmas[0], rgb, variance, runtime)
+
+    def _has_quiet_colour(self, sigmas: Values) -> bool:
+        is_finest = self.model.opponent and len(sigmas) == len(self.model.scales)
+        return is_finest and bool((sigmas[0, 1:] < QUIET_COLOUR * sigmas[0, 0]).all())
 
     def _by_channel(
         self, planes: Planes, sigmas: Values, rgb: bool, variance: Planes | None, runtime: Runtime
