@@ -113,7 +113,8 @@ PLANS = {
         "ridge": _both(RIDGE_FAST, **RIDGE_COLOUR),
     },
     "balanced": {
-        "nlm": _both(NLM) | {"volume": NLM.but(fixed=PIXELWISE, **VOLUME)},
+        "nlm": _both(NLM, options={"window": [21], "patch": [3, 5, 7]})
+        | {"volume": NLM.but(fixed=PIXELWISE, **VOLUME)},
         "gnlm": _both(GNLM, **GNLM_COLOUR)
         | {"volume": GNLM.but(**VOLUME).but(options={"window": [7, 5], "window2": [7, 5]})},
         "inlm": _both(INLM),

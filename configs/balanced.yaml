@@ -69,10 +69,10 @@ methods:
     - {patch: 9, window: 15, decay: 0.439, center: max, bias: 2.16}
     colour:
     - {sigma_max: 9, patch: 3, window: 21, decay: 0.242, center: max, bias: 2.81}
-    - {sigma_max: 20, patch: 3, window: 15, decay: 0.524, center: max, bias: 2.34}
-    - {sigma_max: 35, patch: 3, window: 11, decay: 0.514, center: max, bias: 2.41}
-    - {sigma_max: 65, patch: 5, window: 15, decay: 0.409, center: max, bias: 2.19}
-    - {patch: 5, window: 11, decay: 0.373, center: max, bias: 2.21}
+    - {sigma_max: 20, patch: 3, window: 21, decay: 0.54, center: max, bias: 2.23}
+    - {sigma_max: 35, patch: 3, window: 21, decay: 0.54, center: max, bias: 2.14}
+    - {sigma_max: 65, patch: 5, window: 21, decay: 0.326, center: max, bias: 2.26}
+    - {patch: 7, window: 21, decay: 0.318, center: max, bias: 2.05}
     volume:
     - {sigma_max: 9, patch: 3, window: 7, decay: 1.03, aggregation: pixel, center: max, bias: 2.19}
     - {sigma_max: 20, patch: 5, window: 11, decay: 0.532, aggregation: pixel, center: max,
@@ -110,41 +110,41 @@ methods:
     - {sigma_max: 9, paths: 10, dead_end: nearby, patch: 7, window: 21, smooth_below: 1.2,
       epsilon: 10.0, smooth_span: 9, edge_span: 5, smooth_gamma: 3.3, edge_gamma: 0.808, patch2: 4,
       window2: 61, smooth_below2: 1.1, epsilon2: 1000.0, smooth_span2: 33, edge_span2: 3,
-      smooth_gamma2: 0.333, edge_gamma2: 1.06}
+      smooth_gamma2: 0.4995, edge_gamma2: 1.59}
     - {sigma_max: 20, paths: 10, dead_end: nearby, patch: 7, window: 21, smooth_below: 1.2,
       epsilon: 10.0, smooth_span: 9, edge_span: 5, smooth_gamma: 3.3, edge_gamma: 0.838, patch2: 4,
       window2: 61, smooth_below2: 1.1, epsilon2: 1000.0, smooth_span2: 33, edge_span2: 3,
-      smooth_gamma2: 0.271, edge_gamma2: 1.33}
+      smooth_gamma2: 0.4065, edge_gamma2: 1.995}
     - {sigma_max: 35, paths: 10, dead_end: nearby, patch: 12, window: 15, smooth_below: 1.1,
       epsilon: 100.0, smooth_span: 11, edge_span: 5, smooth_gamma: 4.1, edge_gamma: 0.744,
       patch2: 4, window2: 27, smooth_below2: 0.3, epsilon2: 10000000.0, smooth_span2: 71,
-      edge_span2: 11, smooth_gamma2: 0.275, edge_gamma2: 0.451}
+      edge_span2: 11, smooth_gamma2: 0.4125, edge_gamma2: 0.6765}
     - {sigma_max: 65, paths: 10, dead_end: nearby, patch: 16, window: 21, smooth_below: 1.1,
       epsilon: 100.0, smooth_span: 11, edge_span: 5, smooth_gamma: 5.0, edge_gamma: 5.51,
       patch2: 6, window2: 41, smooth_below2: 0.1, epsilon2: 1000.0, smooth_span2: 91, edge_span2: 19,
-      smooth_gamma2: 0.25, edge_gamma2: 0.182}
+      smooth_gamma2: 0.375, edge_gamma2: 0.273}
     - {paths: 10, dead_end: nearby, patch: 16, window: 21, smooth_below: 1.1, epsilon: 100.0,
       smooth_span: 11, edge_span: 5, smooth_gamma: 5.0, edge_gamma: 5.48, patch2: 6, window2: 41,
-      smooth_below2: 0.1, epsilon2: 1000.0, smooth_span2: 91, edge_span2: 19, smooth_gamma2: 0.131,
-      edge_gamma2: 0.183}
+      smooth_below2: 0.1, epsilon2: 1000.0, smooth_span2: 91, edge_span2: 19, smooth_gamma2: 0.1965,
+      edge_gamma2: 0.2745}
     colour:
     - {sigma_max: 9, paths: 10, dead_end: nearby, patch: 7, window: 21, smooth_below: 1.2,
       epsilon: 10.0, smooth_span: 9, edge_span: 5, smooth_gamma: 3.3, edge_gamma: 0.771, patch2: 4,
       window2: 61, smooth_below2: 1.1, epsilon2: 1000.0, smooth_span2: 33, edge_span2: 3,
-      smooth_gamma2: 0.361, edge_gamma2: 1.09}
+      smooth_gamma2: 0.5415, edge_gamma2: 1.635}
     - {sigma_max: 20, paths: 10, dead_end: nearby, patch: 7, window: 21, smooth_below: 1.2,
       epsilon: 10.0, smooth_span: 9, edge_span: 5, smooth_gamma: 3.3, edge_gamma: 0.742, patch2: 4,
       window2: 61, smooth_below2: 1.1, epsilon2: 1000.0, smooth_span2: 33, edge_span2: 3,
-      smooth_gamma2: 0.34, edge_gamma2: 1.34}
+      smooth_gamma2: 0.51, edge_gamma2: 2.01}
     - {sigma_max: 35, paths: 10, dead_end: nearby, patch: 12, window: 15, smooth_below: 1.1,
       epsilon: 100.0, smooth_span: 11, edge_span: 5, smooth_gamma: 4.1, edge_gamma: 0.795,
       patch2: 4, window2: 27, smooth_below2: 0.3, epsilon2: 10000000.0, smooth_span2: 71,
-      edge_span2: 11, smooth_gamma2: 0.26, edge_gamma2: 0.375}
+      edge_span2: 11, smooth_gamma2: 0.39, edge_gamma2: 0.5625}
     - {sigma_max: 65, paths: 10, dead_end: nearby, patch: 16, window: 21, smooth_below: 1.1,
       epsilon: 100.0, smooth_span: 11, edge_span: 5, smooth_gamma: 5.0, edge_gamma: 5.47,
       patch2: 6, window2: 41, smooth_below2: 0.1, epsilon2: 1000.0, smooth_span2: 91, edge_span2: 19,
-      smooth_gamma2: 0.18, edge_gamma2: 0.186}
+      smooth_gamma2: 0.27, edge_gamma2: 0.279}
     - {paths: 10, dead_end: nearby, patch: 16, window: 21, smooth_below: 1.1, epsilon: 100.0,
       smooth_span: 11, edge_span: 5, smooth_gamma: 5.0, edge_gamma: 5.49, patch2: 6, window2: 41,
-      smooth_below2: 0.1, epsilon2: 1000.0, smooth_span2: 91, edge_span2: 19, smooth_gamma2: 0.124,
-      edge_gamma2: 0.163}
+      smooth_below2: 0.1, epsilon2: 1000.0, smooth_span2: 91, edge_span2: 19, smooth_gamma2: 0.186,
+      edge_gamma2: 0.2445}

@@ -17,7 +17,7 @@ from nlm_cli.methods._patches import padded_to, patch_means, patch_moments
 from nlm_cli.parameters import choice, real, whole
 
 # The paper leaves out that gamma is relative to the noise. In units of sigma^2, by iteration:
-GAMMA_UNITS = (2.0, 0.5)
+GAMMA_UNITS = (2.0, 1 / 3)
 # Paths and their candidate lists take about 500 bytes a pixel, and a path that gets stuck
 # searches its whole block.
 BLOCK_SIDE = 512
@@ -43,8 +43,8 @@ class Parameters:
     epsilon2: float = real(1e7, 1e-3, 1e12, "Iteration 2's epsilon.")
     smooth_span2: int = whole(71, 1, 999, "Iteration 2's smooth neighbourhood.")
     edge_span2: int = whole(11, 1, 999, "Iteration 2's edge neighbourhood.")
-    smooth_gamma2: float = real(0.3, 1e-3, 1000, "Iteration 2's smooth decay, in sigma^2 / 2.")
-    edge_gamma2: float = real(0.5, 1e-3, 1000, "Iteration 2's edge decay, in sigma^2 / 2.")
+    smooth_gamma2: float = real(0.3, 1e-3, 1000, "Iteration 2's smooth decay, in sigma^2 / 3.")
+    edge_gamma2: float = real(0.5, 1e-3, 1000, "Iteration 2's edge decay, in sigma^2 / 3.")
     center2: str = choice(("max", "one"), "Iteration 2's own weight.")
 
 
