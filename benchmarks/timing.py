@@ -7,16 +7,13 @@ from collections.abc import Callable
 THREADS = 2
 
 
-def race(
-    rivals: dict[str, Callable[[], object]], rounds: int = 5, patience: float = 8
-) -> dict[str, float]:
-    """Median seconds. Quick calls are repeated within a round; slow ones sit out after
-    `patience` seconds in all."""
+def race(rivals: dict[str, Callable[[], object]], rounds: int = 5) -> dict[str, float]:
+    """Median seconds. Quick calls are repeated within a round; slow ones take part once."""
     times: dict[str, list[float]] = {name: [] for name in rivals}
     for _ in range(rounds):
         for name, call in rivals.items():
             spent = 0.0
-            while spent < 0.2 and sum(times[name]) < patience:
+            while spent < 0.2 and sum(times[name]) < 8:
                 started = time.perf_counter()
                 call()
                 times[name].append(time.perf_counter() - started)
