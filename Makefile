@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN = $(VENV)/bin
 KERNELS = $(shell find csrc -type f) setup.py pyproject.toml
 
-.PHONY: install demo test lint bench
+.PHONY: install demo test lint bench weights
 
 # An editable install does not notice changed kernels; this stamp does.
 $(VENV)/built: $(KERNELS)
@@ -35,3 +35,6 @@ lint: install $(VENV)/extra-lint
 
 bench: install $(VENV)/extra-bench
 	$(BIN)/python benchmarks/speed.py
+
+weights: install
+	$(BIN)/python fitting/fit.py

@@ -8,7 +8,8 @@ import data
 import nlm_cli
 from nlm_cli.evaluation.baselines import BASELINES
 from nlm_cli.kernels.runtime import Runtime
-from nlm_cli.pipeline.settings import NoiseSettings, make_settings
+from nlm_cli.noise.known import NoiseSettings
+from nlm_cli.pipeline.settings import make_settings
 from nlm_cli.tomography.reconstruct import Loop, back_project, iterate
 from timing import THREADS, run_sections, show
 

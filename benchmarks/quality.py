@@ -88,21 +88,6 @@ def photon_noise() -> None:
     show("largest change of mean brightness", f"{max(drift):.2%}", "0.5%")
 
 
-def real_noise() -> None:
-    """cc15, with no options"""
-    images = data.folder("cc15")
-    pairs = [
-        (images[name.replace("_real", "_mean")], images[name]) for name in images if "_real" in name
-    ]
-    before = np.array([data.psnr(*pair) for pair in pairs])
-    show("noisy", f"{before.mean():.2f}")
-    for profile, target in {"fast": "", "balanced": "37.3", "best": "37.7"}.items():
-        after = np.array(
-            [data.psnr(truth, nlm_cli.denoise(shot, profile=profile)) for truth, shot in pairs]
-        )
-        show(profile, f"{after.mean():.2f}, least gain {min(after - before):.2f}", target)
-
-
 def clean_pictures() -> None:
     """Clean pictures against their own results, each counted as 60 dB at most"""
     page = Image.new("L", (500, 400), 250)
@@ -129,6 +114,4 @@ def clean_pictures() -> None:
 
 
 if __name__ == "__main__":
-    run_sections(
-        __doc__, profiles, against_paper, white_noise, photon_noise, real_noise, clean_pictures
-    )
+    run_sections(__doc__, profiles, against_paper, white_noise, photon_noise, clean_pictures)

@@ -12,11 +12,13 @@ from nlm_cli.errors import NlmError, UsageError
 from nlm_cli.evaluation import metrics
 from nlm_cli.kernels.runtime import Runtime
 from nlm_cli.machine import thread_count
+from nlm_cli.noise.estimate.choice import TOO_LITTLE
+from nlm_cli.noise.known import NoiseSettings, noise_settings
 from nlm_cli.parameters import POSITIVE
 from nlm_cli.pipeline.denoiser import Denoiser
 from nlm_cli.pipeline.levels import infer_levels, infer_stack_levels
-from nlm_cli.pipeline.noise_of import TOO_LITTLE, noise_of
-from nlm_cli.pipeline.settings import NoiseSettings, make_settings, noise_settings
+from nlm_cli.pipeline.noise_of import noise_of
+from nlm_cli.pipeline.settings import make_settings
 from nlm_cli.pipeline.source import Array, Source, has_channel_axis
 
 ChannelAxis = int | Literal["auto"] | None
@@ -57,6 +59,7 @@ def denoise(
     channel_axis: ChannelAxis = "auto",
     threads: int | None = None,
     chroma_strength: float | None = None,
+    grain: float = 0.0,
     volume: bool = False,
     seed: int = 0,
     noise: str = "auto",
@@ -74,7 +77,7 @@ def denoise(
     array's last axis for channels if it has up to 4; three channels are taken for RGB. Further
     leading axes are stacks: they go plane by plane, or with `volume` the last of them is z.
     `parameters` are the method's own, and beat the profile's. The other keywords are those of
-    `nlm denoise`. Wrong arguments raise ValueError.
+    `nlm denoise`. Wrong arguments raise ValueError, and an estimate that is in doubt warns.
     """
     known = noise_settings(
         sigma=sigma,
@@ -95,6 +98,7 @@ def denoise(
         data_range=data_range,
         volume=volume,
         seed=seed,
+        grain=grain,
     )
     runtime = Runtime(thread_count(threads))
     stack, restore = _as_stack(image, channel_axis)
@@ -103,8 +107,12 @@ def denoise(
     results = []
     for source in sources:
         denoiser = Denoiser(source, settings, levels)
-        if denoiser.model is None:
+        if denoiser.estimate.model is None:
             warnings.warn(f"the image is {TOO_LITTLE}, and is unchanged; give sigma", stacklevel=2)
+        elif denoiser.estimate.is_unsure:
+            warnings.warn(
+                str(denoiser.estimate.doubt).replace("--strength ", "strength="), stacklevel=2
+            )
         results.append(denoiser.denoise(runtime))
     joined = results[0] if len(results) == 1 else np.concatenate(results, dtype=stack.dtype)
     return np.ascontiguousarray(restore(joined))
@@ -113,7 +121,7 @@ def denoise(
 def estimate_sigma(image: ArrayLike, *, channel_axis: ChannelAxis = "auto") -> float:
     """The noise's typical deviation, in the image's units; 0 if too small or flat to tell."""
     source = _source(_as_stack(image, channel_axis)[0])
-    model = noise_of(source, infer_levels([source], None), NoiseSettings())
+    model = noise_of(source, infer_levels([source], None), NoiseSettings()).model
     return model.sigma if model else 0.0
 
 

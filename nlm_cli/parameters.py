@@ -98,3 +98,7 @@ def check_values(parameters: type, values: Mapping[str, object]) -> dict[str, Va
     for name in values.keys() - specs.keys():
         raise unknown("parameter", name, specs)
     return {name: specs[name].check(name, value) for name, value in values.items()}
+
+
+def optional(spec: Spec, name: str, value: object) -> Any:
+    return None if value is None else spec.check(name, value)

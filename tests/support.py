@@ -74,3 +74,21 @@ def blobs(shape):
 def files_under(folder):
     paths = (path for path in Path(folder).rglob("*") if path.is_file())
     return {str(path.relative_to(folder)): path.read_bytes() for path in paths}
+
+
+def coarse_noise(shape, sigma=9, blur=0.8, seed=0):
+    from scipy.ndimage import gaussian_filter
+
+    white = np.random.default_rng(seed).normal(size=shape)
+    noise = gaussian_filter(white, (blur, blur, 0)[: len(shape)])
+    return sigma * noise / noise.std()
+
+
+def srgb_to_light(encoded):
+    share = np.clip(np.asarray(encoded, float) / 255, 0, None)
+    return np.where(share <= 0.04045, share / 12.92, ((share + 0.055) / 1.055) ** 2.4)
+
+
+def light_to_srgb(light):
+    light = np.clip(light, 0, 1)
+    return 255 * np.where(light <= 0.0031308, 12.92 * light, 1.055 * light ** (1 / 2.4) - 0.055)

@@ -8,7 +8,7 @@ from skimage import metrics
 
 import nlm_cli
 from nlm_cli import denoise
-from nlm_cli.pipeline import denoiser
+from nlm_cli.pipeline import blocks
 from support import METHODS, as_bytes, blobs, camera, coffee, noisy, psnr, rms
 
 WINDOW_METHODS = ["nlm", "gnlm", "inlm"]
@@ -150,17 +150,17 @@ def test_metrics_agree_with_scikit_image(picture):
 def test_blocks_give_the_whole_images_bytes(monkeypatch, method):
     image = noisy(coffee(250)[:, :231])
     whole = denoise(image, 20, method=method)
-    monkeypatch.setattr(denoiser, "BLOCK_SAMPLES", 3 * 80**2)
+    monkeypatch.setattr(blocks, "BLOCK_SAMPLES", 3 * 80**2)
     assert (denoise(image, 20, method=method) == whole).all()
 
 
 def test_ridge_blocks_leave_no_seam(monkeypatch):
     clean = camera(256)
     whole = denoise(noisy(clean), 20)
-    monkeypatch.setattr(denoiser, "BLOCK_SAMPLES", 128**2)
-    blocks = denoise(noisy(clean), 20)
-    assert (blocks != whole).any()
-    assert abs(psnr(clean[126:130], blocks[126:130]) - psnr(clean[126:130], whole[126:130])) < 0.2
+    monkeypatch.setattr(blocks, "BLOCK_SAMPLES", 128**2)
+    pieced = denoise(noisy(clean), 20)
+    assert (pieced != whole).any()
+    assert abs(psnr(clean[126:130], pieced[126:130]) - psnr(clean[126:130], whole[126:130])) < 0.2
 
 
 @pytest.mark.parametrize("method", ["nlm", "gnlm"])
@@ -179,7 +179,7 @@ def test_volumes(monkeypatch, method):
         "window_depth": 1 if method == "gnlm" else 3,
     }
     whole = denoise(image, 20, **small)
-    monkeypatch.setattr(denoiser, "BLOCK_SAMPLES", 10_000)
+    monkeypatch.setattr(blocks, "BLOCK_SAMPLES", 10_000)
     assert (denoise(image, 20, **small) == whole).all()
 
 

@@ -258,7 +258,8 @@ def test_a_finished_file_leaves_memory_at_once(nlm, python):
     code = """
 import gc, tracemalloc
 from nlm_cli.batch import cores, plan, tasks
-from nlm_cli.pipeline.settings import make_settings, noise_settings
+from nlm_cli.noise.known import noise_settings
+from nlm_cli.pipeline.settings import make_settings
 task = tasks.DenoiseTask(make_settings(noise_settings(sigma=0)), tasks.Output(overwrite=True))
 run = lambda: task(plan.Job("a.bmp", "b.bmp"), cores.Cores(1), print)
 run(), gc.disable(), tracemalloc.start(), [run() for _ in range(5)]

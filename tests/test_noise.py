@@ -1,31 +1,31 @@
 """Estimating noise, and removing each kind of it."""
 
-import json
-from pathlib import Path
 
 import numpy as np
 import pytest
 from PIL import Image, ImageDraw
-from scipy.ndimage import gaussian_filter
 
 from nlm_cli import denoise, estimate_sigma
 from nlm_cli.noise.model import NoiseModel
-from nlm_cli.noise.stabilise import stabiliser_for
-from nlm_cli.noise.synthesis import with_noise
-from support import METHODS, SAMPLES, as_bytes, camera, coffee, noisy, psnr, read, rms, save
+from nlm_cli.noise.remove.stabilise import stabiliser_for
+from nlm_cli.noise.synthesis.white import with_noise
+from support import (
+    METHODS,
+    as_bytes,
+    camera,
+    coarse_noise,
+    coffee,
+    noisy,
+    psnr,
+    read,
+    rms,
+)
 
 CLEAN = camera(256).astype(float)
 
 
 def made(kind, clean=CLEAN, **parameters):
     return with_noise(clean, kind, np.random.default_rng(0), data_range=255, **parameters)
-
-
-def coarse_noise(shape):
-    noise = gaussian_filter(
-        np.random.default_rng(0).normal(size=shape), (0.8, 0.8, 0)[: len(shape)]
-    )
-    return 9 * noise / noise.std()
 
 
 @pytest.fixture
@@ -160,48 +160,9 @@ def test_clean_pictures_come_back_nearly_untouched():
         assert psnr(picture, denoise(picture)) > 40
 
 
-def test_a_saved_model_treats_files_alike(nlm):
-    save("a.png", as_bytes(coffee(192) + coarse_noise((192, 192, 3))))
-    assert "coarser" in nlm("estimate", "a.png", "--save", "m.json", "--plot", "m.png").out
-    assert read("m.png").std() > 10
-    assert "estimated sigma" in nlm("denoise", "a.png", "-o", "auto.png").err
-    nlm("denoise", "a.png", "--noise-model", "m.json", "-o", "saved.png")
-    assert (read("auto.png") == read("saved.png")).all()
-    nlm("denoise", SAMPLES / "camera.png", "--noise-model", "m.json", "-o", "b.png", status=1).says(
-        "channels"
-    )
-    nlm("denoise", SAMPLES / "cell.tif", "--noise-model", "m.json", "-o", "b.tif", status=1).says(
-        "uint16"
-    )
-
-
-def test_saved_models_of_version_1(nlm):
-    """This text must load in every later release."""
-    stored = {"version": 1, "kind": "poisson", "sigma": 30.0, "scales": [], "opponent": False}
-    stored |= {"gain": [8.0], "origin": [-2.0], "brightness": [], "factor": [], "dtype": "uint8"}
-    Path("m.json").write_text(json.dumps(stored))
-    assert (
-        denoise(camera(), noise_model="m.json") == denoise(camera(), gain=8, read_noise=4)
-    ).all()
-    for change in ({"version": 2}, {"gain": []}, {"gain": [-1]}, {"kind": "pink"}, {"extra": 1}):
-        Path("m.json").write_text(json.dumps(stored | change))
-        with pytest.raises(ValueError, match=r"m\.json"):
-            denoise(camera(), noise_model="m.json")
-
-
 @pytest.mark.parametrize(("sigma", "allowed"), [(10, 0.05), (25, 0.02)])
 def test_estimates_on_the_tuning_crops(shared, sigma, allowed):
     crops = map(read, (shared / "data/tuning-grey").iterdir())
     assert (
         np.mean([abs(estimate_sigma(noisy(crop, sigma)) / sigma - 1) for crop in crops]) < allowed
     )
-
-
-def test_real_photographs(nlm, shared):
-    rows = nlm(
-        "evaluate", shared / "data/cc15", "--pair", "_mean:_real", "-m", "noisy,ridge", "--json"
-    ).records
-    before, after = (
-        [row["psnr"] for row in rows if row["method"] == name] for name in ("noisy", "ridge")
-    )
-    assert len(after) == 16 and after[-1] >= 37.3 and (np.array(after) > before).all()

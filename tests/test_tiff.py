@@ -13,8 +13,9 @@ from nlm_cli.batch.cores import Cores
 from nlm_cli.batch.plan import Job
 from nlm_cli.batch.tasks import DenoiseTask, Output
 from nlm_cli.io.tiff import pixels, writer
-from nlm_cli.pipeline import denoiser
-from nlm_cli.pipeline.settings import make_settings, noise_settings
+from nlm_cli.noise.known import noise_settings
+from nlm_cli.pipeline import blocks
+from nlm_cli.pipeline.settings import make_settings
 from support import as_bytes, blobs, camera, coffee, noisy, read, rms
 
 OPTIONS = ("--sigma", 20, "--method", "gnlm")
@@ -192,7 +193,7 @@ def test_volumes_stream_in_slabs(tmp_path, monkeypatch):
     data, source, target = stack(70, 20, 24), str(tmp_path / "a.tif"), str(tmp_path / "b.tif")
     tifffile.imwrite(source, data)
     whole = denoise(data, 20, method="nlm", volume=True)
-    monkeypatch.setattr(denoiser, "BLOCK_SAMPLES", 1000)
+    monkeypatch.setattr(blocks, "BLOCK_SAMPLES", 1000)
     settings = make_settings(noise_settings(sigma=20), method="nlm", volume=True)
     DenoiseTask(settings, Output())(Job(source, target), Cores(2), lambda done: None)
     assert (tifffile.imread(target) == whole).all()

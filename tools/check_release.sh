@@ -18,6 +18,7 @@ fi
 cd "$work"
 cp "$checkout"/sample_images/camera*.png .
 venv/bin/nlm denoise camera_noisy.png --sigma 20 --method gnlm
+venv/bin/nlm estimate camera_noisy.png  # needs the weights
 venv/bin/nlm profiles
 venv/bin/nlm compare camera.png camera_noisy_denoised.png --json |
     "$python" -c 'import json, sys; psnr = json.load(sys.stdin)["psnr"]; print(psnr); assert psnr > 29'

@@ -13,11 +13,13 @@ from nlm_cli.batch.cores import SMALL, Cores, map_ahead
 from nlm_cli.errors import NlmError
 from nlm_cli.io.record import Frame, ImageFile
 from nlm_cli.kernels.runtime import Progress, Runtime
+from nlm_cli.noise.estimate.choice import TOO_LITTLE, Estimate
+from nlm_cli.noise.known import NoiseSettings, Sigma
 from nlm_cli.noise.model import NoiseModel
 from nlm_cli.pipeline.denoiser import Denoiser
 from nlm_cli.pipeline.levels import Levels, infer_levels, infer_stack_levels, is_rescaled
-from nlm_cli.pipeline.noise_of import TOO_LITTLE, doubt_about_units
-from nlm_cli.pipeline.settings import NoiseSettings, Settings, Sigma
+from nlm_cli.pipeline.noise_of import doubt_about_units
+from nlm_cli.pipeline.settings import Settings
 from nlm_cli.pipeline.source import ALL, Array, Source
 
 
@@ -50,8 +52,8 @@ def _stacked(frames: list[Frame]) -> Source:
         return np.stack([frame.pixels(rows) for frame in frames[slices]])
 
     if len(frames) == 1:
-        return frames[0].source
-    return replace(frames[0].source, shape=(len(frames), *frames[0].shape), read=read)
+        return frames[0].hinted_source()
+    return replace(frames[0].hinted_source(), shape=(len(frames), *frames[0].shape), read=read)
 
 
 class DenoisedFrames:
@@ -68,7 +70,7 @@ class DenoisedFrames:
         self.frames, self.settings, self.dtype = image.frames, settings, dtype
         self.cores, self.progress = cores, progress
         self.levels = levels_by_frame(image, settings.data_range, dtype)
-        self.models: dict[int, NoiseModel | None] = {}
+        self.estimates: dict[int, Estimate] = {}
         self.notes: list[str] = []
         runs = [run for run in image.volumes() if len(run) > 1] if settings.volume else []
         if settings.volume and not runs:
@@ -101,7 +103,7 @@ class DenoisedFrames:
             self.notes.append("bilevel pictures have no grey levels to average, and are copied")
             settings = replace(settings, noise=NoiseSettings("gaussian", Sigma(0)))
         denoiser = Denoiser(_stacked(frames), settings, levels)
-        self.models[first] = denoiser.model
+        self.estimates[first] = denoiser.estimate
         if levels.overflows and is_rescaled(denoiser.source, self.dtype):
             self.notes.append(
                 f"warning: values outside 0 to {levels.range:g} were clipped; see --data-range"
@@ -123,7 +125,7 @@ class DenoisedFrames:
         if run[0] not in self.slabs or z not in self.slabs[run[0]][0]:
             self.slabs.pop(run[0], None)
             denoiser, count = self.denoiser(run[0]), len(self.frames)
-            slab = range(z, min(z + denoiser.block_depth, len(run)))
+            slab = range(z, min(z + denoiser.plan.size[0], len(run)))
             with self.cores.claim(SMALL + 1) as threads:
                 runtime = Runtime(threads, self.progress).part(number / count, len(slab) / count)
                 result = denoiser.denoise(runtime, slice(slab.start, slab.stop), dtype=self.dtype)
@@ -147,10 +149,13 @@ class DenoisedFrames:
 
     def findings(self) -> tuple[NoiseModel | None, list[str]]:
         """After the work: the median frame's noise, and what to tell the user."""
-        found = {model.sigma: model for _, model in sorted(self.models.items()) if model}
-        typical = found[statistics.median_low(found)] if found else None
-        notes = list(dict.fromkeys(self.notes))
-        if untouched := sum(model is None for model in self.models.values()):
+        found = {each.model.sigma: each for _, each in sorted(self.estimates.items()) if each.model}
+        middle = found[statistics.median_low(found)] if found else Estimate(None)
+        typical, notes = middle.model, list(dict.fromkeys(self.notes))
+        if doubts := [each.doubt for each in found.values() if each.doubt]:
+            pages = f"on {len(doubts)} of its pages, " if len(self.estimates) > 1 else ""
+            notes.append(pages + (middle.doubt or doubts[0]))
+        if untouched := sum(each.model is None for each in self.estimates.values()):
             which = f"{untouched} of its pages are" if typical else "it is"
             notes.append(f"{which} {TOO_LITTLE}, and passed through unchanged; give --sigma")
         return typical, notes

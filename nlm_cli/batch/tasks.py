@@ -21,8 +21,8 @@ from nlm_cli.io.convert import for_format
 from nlm_cli.io.files import open_input, read_image, write_image
 from nlm_cli.io.record import ImageFile, Limits
 from nlm_cli.kernels.runtime import Progress
+from nlm_cli.noise.synthesis.recipe import NoiseMaker, Recipe
 from nlm_cli.pipeline.levels import cast_colours, convert, keep_no_data
-from nlm_cli.pipeline.recipe import Recipe
 from nlm_cli.pipeline.settings import Settings
 from nlm_cli.pipeline.source import Array
 
@@ -114,15 +114,16 @@ class AddNoiseTask:
         dtype = self.output.sample_type
         with open_input(job.input) as file, _admitted(file, self.output.limits, cores) as image:
             levels_of = levels_by_frame(image, self.data_range, dtype)
-            rng = np.random.default_rng(self.seed)
+            maker = NoiseMaker(self.recipe, self.seed)
 
             def read(number: int, rows: slice) -> Array:
                 frame = image.frames[number]
                 source, levels, clean = frame.source, levels_of(frame), frame.pixels(rows)
                 stored = np.dtype(np.uint8) if source.dtype.kind == "b" else source.dtype
                 result = convert(clean, source, levels, dtype or stored)
-                noisy = self.recipe.apply(clean[..., source.colours], levels.range, rng, rows)
-                noisy = keep_no_data(noisy, clean[..., source.colours], source)
+                colours = clean[..., source.colours]
+                noisy = maker.add(colours, levels.black, levels.range, source.rgb, rows)
+                noisy = keep_no_data(noisy, colours, source)
                 result[..., source.colours] = cast_colours(noisy, source, levels, result.dtype)
                 progress((number + 1) / len(image.frames))
                 return result

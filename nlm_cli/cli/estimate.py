@@ -3,7 +3,7 @@
 import json
 import os
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import click
 
@@ -18,10 +18,11 @@ from nlm_cli.errors import NlmError, UsageError
 from nlm_cli.evaluation import plots
 from nlm_cli.io.files import open_input, read_image
 from nlm_cli.kernels.runtime import Progress
+from nlm_cli.noise.estimate.choice import TOO_LITTLE
+from nlm_cli.noise.known import NoiseSettings
 from nlm_cli.noise.model import NoiseModel
 from nlm_cli.pipeline.levels import Levels
-from nlm_cli.pipeline.noise_of import TOO_LITTLE, noise_of
-from nlm_cli.pipeline.settings import NoiseSettings
+from nlm_cli.pipeline.noise_of import noise_of
 from nlm_cli.pipeline.source import spread
 
 EXAMPLES = """\b
@@ -31,16 +32,20 @@ Examples:
   nlm denoise shoot --noise-model camera.json
 """
 PAGES_SAMPLED = 5
-Finding = tuple[NoiseModel, Levels]
+
+
+class Finding(NamedTuple):
+    model: NoiseModel
+    levels: Levels
+    doubt: str | None
 
 
 def _median(findings: list[Finding]) -> Finding:
-    return sorted(findings, key=lambda each: each[0].sigma / each[1].range)[
-        (len(findings) - 1) // 2
-    ]
+    ordered = sorted(findings, key=lambda each: each.model.sigma / each.levels.range)
+    return ordered[(len(ordered) - 1) // 2]
 
 
-def _description(model: NoiseModel, levels: Levels) -> Iterator[str]:
+def _description(model: NoiseModel, levels: Levels, doubt: str | None) -> Iterator[str]:
     yield f"  {model.sigma / levels.range:.2%} of the data range, {levels.range:g}"
     if model.origin and model.kind == "poisson":
         yield "  variance = gain * (value - origin), origin " + "/".join(
@@ -54,17 +59,20 @@ def _description(model: NoiseModel, levels: Levels) -> Iterator[str]:
     if model.factor:
         points = zip(model.brightness, model.factor, strict=True)
         yield "  by brightness: " + ", ".join(f"x{factor:.2f} at {at:.4g}" for at, factor in points)
+    if doubt:
+        yield f"  {doubt}"
 
 
 def _report(path: str, finding: Finding | None, as_json: bool) -> None:
     if as_json and finding:
-        model, levels = finding
+        model, levels, doubt = finding
         facts = {"sigma": model.sigma, "noise": model.kind, "data_range": levels.range}
-        console.emit_json({"input": path} | facts | {"model": model.as_document()})
+        notes = {"notes": [doubt]} if doubt else {}
+        console.emit_json({"input": path} | facts | {"model": model.as_document()} | notes)
     elif as_json:
         console.emit_json({"input": path, "sigma": None, "notes": [f"it is {TOO_LITTLE}"]})
     else:
-        summary = finding[0].summary() if finding else f"{TOO_LITTLE}; denoise it with --sigma"
+        summary = finding.model.summary() if finding else f"{TOO_LITTLE}; denoise it with --sigma"
         for line in [
             f"{console.printable(path)}: {summary}",
             *(_description(*finding) if finding else ()),
@@ -103,10 +111,9 @@ def command(**values: Any) -> int:
             levels = levels_by_frame(image, values["data_range"])
             frames = [image.frames[n] for n in spread(len(image.frames), 1, PAGES_SAMPLED)]
             with cores.room_for(frames[0].samples):
-                models = [
-                    noise_of(f.source, levels(f), NoiseSettings(values["noise"])) for f in frames
-                ]
-            found = [(model, levels(f)) for model, f in zip(models, frames, strict=True) if model]
+                known = NoiseSettings(values["noise"])
+                seen = [(noise_of(f.hinted_source(), levels(f), known), levels(f)) for f in frames]
+        found = [Finding(each.model, scale, each.doubt) for each, scale in seen if each.model]
         return _median(found) if found else None
 
     figure_format = os.path.splitext(values["plot"] or "")[1][1:].lower()
@@ -135,7 +142,7 @@ def command(**values: Any) -> int:
     if values["save"] or values["plot"]:
         if not findings:
             raise NlmError("no noise could be estimated, so there is nothing to save or plot")
-        model, levels = _median(findings)
+        model, levels, _ = _median(findings)
         if values["save"]:
             write_bytes(
                 values["save"],

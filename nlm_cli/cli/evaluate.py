@@ -23,9 +23,10 @@ from nlm_cli.evaluation.experiment import Case, Experiment, Trial
 from nlm_cli.evaluation.pairs import Pair, pair_up
 from nlm_cli.evaluation.scores import MEASURES, means_by
 from nlm_cli.io.atomic import STANDARD_STREAM
+from nlm_cli.noise.known import NoiseSettings
+from nlm_cli.noise.synthesis.recipe import Recipe
 from nlm_cli.parameters import specs_of, unknown
-from nlm_cli.pipeline.recipe import Recipe
-from nlm_cli.pipeline.settings import SEED, NoiseSettings, Settings, make_settings
+from nlm_cli.pipeline.settings import SEED, Settings, make_settings
 
 EXAMPLES = """\b
 Examples:

@@ -14,8 +14,9 @@ from nlm_cli.io import formats
 from nlm_cli.io.files import load_for_option
 from nlm_cli.io.record import MAX_PIXELS, Limits
 from nlm_cli.machine import MAX_THREADS
+from nlm_cli.noise.known import NOISE, NoiseSettings, noise_settings
 from nlm_cli.parameters import POSITIVE, Spec, specs_of
-from nlm_cli.pipeline.settings import NOISE, SEED, STRENGTH, NoiseSettings, noise_settings
+from nlm_cli.pipeline.settings import GRAIN, SEED, STRENGTH
 from nlm_cli.profiles import shipped_names
 
 Decorator = Callable[[Any], Any]
@@ -183,6 +184,12 @@ filtering = together(
         type=typed(STRENGTH),
         help="The same for colour noise alone.  [default: --strength]",
     ),
+    click.option(
+        "--grain",
+        type=typed(GRAIN),
+        default=0.0,
+        help="Put back this share (0-1) of the removed brightness noise.  [default: 0]",
+    ),
     click.option("--volume", is_flag=True, help="Filter a stack in 3-D (nlm and gnlm)."),
     data_range,
 )
@@ -253,5 +260,5 @@ def known_noise_of(values: Values, **instead: Any) -> NoiseSettings:
 def filtering_of(values: Values) -> Values:
     return {
         key: values[key]
-        for key in ("profile", "strength", "chroma_strength", "volume", "data_range")
+        for key in ("profile", "strength", "chroma_strength", "grain", "volume", "data_range")
     }

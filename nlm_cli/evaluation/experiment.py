@@ -14,11 +14,13 @@ from nlm_cli.evaluation.scores import Row, score
 from nlm_cli.io.files import load_stack
 from nlm_cli.io.record import Limits
 from nlm_cli.kernels.runtime import Progress, Runtime
+from nlm_cli.noise.hints import NO_HINTS
+from nlm_cli.noise.known import NoiseSettings
+from nlm_cli.noise.synthesis.recipe import NoiseMaker, Recipe
 from nlm_cli.pipeline.denoiser import Denoiser
 from nlm_cli.pipeline.levels import Levels, infer_levels
 from nlm_cli.pipeline.noise_of import noise_of
-from nlm_cli.pipeline.recipe import Recipe
-from nlm_cli.pipeline.settings import NoiseSettings, Settings
+from nlm_cli.pipeline.settings import Settings
 from nlm_cli.pipeline.source import Array, Source
 
 DETAIL_SIDE = 96
@@ -69,11 +71,14 @@ class Experiment:
             if settings.volume or noisy.shape[0] == 1:
                 parts = [noisy]
             else:
-                parts = [Source.of(plane[None], rgb=noisy.rgb) for plane in noisy.whole()]
+                parts = [
+                    Source.of(plane[None], rgb=noisy.rgb, hints=noisy.hints)
+                    for plane in noisy.whole()
+                ]
             denoisers = [Denoiser(part, settings, levels) for part in parts]
             results = [each.denoise(runtime) for each in denoisers]
             return np.concatenate(results), float(np.median([each.sigma for each in denoisers]))
-        model = noise_of(noisy, levels, known)
+        model = noise_of(noisy, levels, known).model
         planes, sigma = levels.to_planes(noisy.whole()), model.sigma if model else 0.0
         if sigma:
             planes = BASELINES[case.method](planes, sigma * levels.gain, runtime)
@@ -85,7 +90,10 @@ class Experiment:
         source = load_stack(os.path.join(self.folder, case.pair.reference), self.limits)
         levels, clean = infer_levels([source], self.data_range), source.whole()[..., source.colours]
         if case.recipe:
-            values = case.recipe.apply(clean, levels.range, np.random.default_rng(case.seed))
+            values = NoiseMaker(case.recipe, case.seed).add(
+                clean, levels.black, levels.range, source.rgb
+            )
+            hints = NO_HINTS
             noisy = values.astype(np.float32 if clean.itemsize <= 4 and not levels.black else float)
             facts = case.recipe.facts(levels.range) | {"level": case.recipe.label}
         else:
@@ -98,11 +106,13 @@ class Experiment:
                 self.data_range is not None,
             )
             noisy = test.whole()[..., test.colours].astype(np.result_type(test.dtype, np.float32))
+            hints = test.hints
             facts = {"noise": "real", "sigma": None, "peak": None, "level": "real"}
         with cores.claim(SMALL + 1) as threads:
             started = time.perf_counter()
             runtime = Runtime(threads, progress)
-            result, sigma = self._denoise(case, Source.of(noisy, rgb=source.rgb), levels, runtime)
+            given = Source.of(noisy, rgb=source.rgb, hints=hints)
+            result, sigma = self._denoise(case, given, levels, runtime)
             seconds = time.perf_counter() - started
         darkest, brightest = float(clean.min()), float(clean.max())
         result = np.clip(

@@ -12,9 +12,11 @@ from nlm_cli.methods._interface import Noisy
 from nlm_cli.methods._patches import mirrored
 from nlm_cli.methods._search_window import window_rule
 from nlm_cli.methods.inlm import make_gate
-from nlm_cli.pipeline.holes import filled, find_holes
+from nlm_cli.noise.estimate.choice import TOO_LITTLE
+from nlm_cli.pipeline.filtering import parameters_for
 from nlm_cli.pipeline.levels import infer_levels
-from nlm_cli.pipeline.noise_of import TOO_LITTLE, noise_of
+from nlm_cli.pipeline.noise_of import noise_of
+from nlm_cli.pipeline.planes import Prepared
 from nlm_cli.pipeline.settings import Settings
 from nlm_cli.pipeline.source import Array, Source
 
@@ -25,16 +27,12 @@ def weights_at(source: Source, x: int, y: int, settings: Settings, runtime: Runt
     if depth > 1 or not (0 <= x < width and 0 <= y < height):
         raise NlmError(f"give one picture, and a pixel from 0,0 to {width - 1},{height - 1}")
     levels = infer_levels([source], settings.data_range)
-    model = noise_of(source, levels, settings.noise)
+    model = noise_of(source, levels, settings.noise).model
     if model is None or model.sigma == 0:
         raise NlmError(f"it is {TOO_LITTLE}, or has none; give a --sigma above 0")
-    planes, sigma = levels.to_planes(source.whole()[..., source.colours]), model.sigma * levels.gain
-    if (holes := find_holes(planes, source.whole(), source)) is not None:
-        planes = filled(planes, holes)
-    method = methods.get(settings.method)
-    row = settings.profile.row(settings.method, "colour" if len(planes) > 1 else "grey", sigma)
-    parameters = method.parameters(**{**row.parameters, **settings.parameters})
-    reach, window = method.reach(parameters)[1], parameters.window
+    planes, sigma = Prepared.of(source.whole(), source, levels).planes, model.sigma * levels.gain
+    parameters = parameters_for(settings, len(planes), sigma)
+    reach, window = methods.get(settings.method).reach(parameters)[1], parameters.window
     side = 2 * reach + 1
     if 4 * (window * side) ** 2 > memory_limit() / 4:
         raise NlmError(

@@ -5,7 +5,7 @@ import struct
 from dataclasses import dataclass
 from typing import IO, NamedTuple
 
-ORIENTATION = 274
+ORIENTATION, EXIF, ISO = 274, 34665, 34855
 POINTERS = (34665, 34853, 40965)  # to the EXIF, GPS and interoperability directories
 TYPE_SIZES = {
     1: 1,
@@ -23,7 +23,7 @@ TYPE_SIZES = {
     16: 8,
     17: 8,
 }
-LONG, LONG8 = 4, 16
+SHORT, LONG, LONG8 = 3, 4, 16
 
 
 class Entry(NamedTuple):
@@ -112,3 +112,13 @@ def orientation(blob: bytes | None) -> int:
     if not isinstance(entry, Entry):
         return 1
     return int.from_bytes(entry.data, "little" if layout.order == "<" else "big")
+
+
+def iso(blob: bytes | None) -> int | None:
+    layout, directory = parse(blob)
+    details = directory.get(EXIF)
+    entry = details.get(ISO) if isinstance(details, dict) else None
+    if not isinstance(entry, Entry) or entry.type not in (SHORT, LONG):
+        return None
+    first = entry.data[: TYPE_SIZES[entry.type]]
+    return int.from_bytes(first, "little" if layout.order == "<" else "big") or None

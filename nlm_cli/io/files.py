@@ -64,7 +64,7 @@ def load_stack(path: str, limits: Limits) -> Source:
     """All frames in memory, for commands that need them as one array."""
     with open_input(path) as file:
         frames = read_image(file, limits).frames
-        first = frames[0].source
+        first = frames[0].hinted_source()
         if len({frame.source.shape for frame in frames}) > 1:
             raise NlmError("its pages differ in size; split the file")
         limits.check(frames[0].shape, len(frames) * frames[0].samples * first.dtype.itemsize)
@@ -74,7 +74,12 @@ def load_stack(path: str, limits: Limits) -> Source:
             int(full_scale(first.dtype, first.peak)) - stack[..., first.colours]
         )
     return Source.of(
-        stack, rgb=first.rgb, alpha=first.alpha, peak=first.peak, no_data=first.no_data
+        stack,
+        rgb=first.rgb,
+        alpha=first.alpha,
+        peak=first.peak,
+        no_data=first.no_data,
+        hints=first.hints,
     )
 
 

@@ -6,6 +6,7 @@ from typing import IO
 from nlm_cli.errors import NlmError
 from nlm_cli.io import _pillow
 from nlm_cli.io.record import ImageFile, Limits
+from nlm_cli.noise.hints import Hints
 
 DEFAULT_QUALITY = 95
 LONGEST_SEGMENT = 65500
@@ -35,6 +36,9 @@ def read(file: IO[bytes], limits: Limits) -> ImageFile:
     found: list[tuple[str, bytes]] = picture.applist  # type: ignore[attr-defined]
     kept = [s for s in found if not any(s[0] == n and s[1].startswith(b) for n, b in OUTDATED)]
     frame = _pillow.frame_of(picture, limits, Native(b"".join(_packed(*each) for each in kept)))
+    tables = picture.quantization.values()  # type: ignore[attr-defined]
+    hints = Hints(jpeg_tables=tuple(tuple(table) for table in tables if len(table) == 64))
+    frame = replace(frame, source=replace(frame.source, hints=hints))
     if picture.info.get("jfif_unit") not in (1, 2):  # Pillow makes up 72 where EXIF has none
         frame = replace(frame, metadata=replace(frame.metadata, dpi=None))
     if any(name == "APP13" for name, _ in found):

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from nlm_cli.errors import NlmError
+from nlm_cli.io.exif import iso
 from nlm_cli.machine import memory_limit
 from nlm_cli.pipeline.source import ALL, Array, Source
 
@@ -48,6 +49,10 @@ class Frame:
     def samples(self) -> int:
         height, width, channels = self.shape
         return height * width * channels
+
+    def hinted_source(self) -> Source:
+        """With what the metadata tells about the noise."""
+        return replace(self.source, hints=replace(self.source.hints, iso=iso(self.metadata.exif)))
 
     def pixels(self, rows: slice = ALL) -> Array:
         """With the axes (y, x, channel)."""

@@ -6,16 +6,20 @@ from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+from numpy.typing import NDArray
+
 from nlm_cli.errors import UsageError
 from nlm_cli.parameters import NON_NEGATIVE, POSITIVE, Spec, unknown
 from nlm_cli.text import read_text
 
-FORMAT_VERSION = 1
+FORMAT_VERSIONS = (1, 2)
 MAX_BYTES = 1024 * 1024
 MAX_SCALES = 5
 KINDS = ("gaussian", "poisson", "multiplicative", "rician", "measured")
 ANY_NUMBER = Spec("", low=-1e300)
 Numbers = tuple[float, ...]
+Values = NDArray[np.floating]
 
 
 @dataclass(frozen=True)
@@ -29,6 +33,9 @@ class NoiseModel:
     rician          sigma, in both parts of a complex signal whose magnitude is v - origin
     measured        scales[n] in the finest octave of the image halved n times, times the
                     factor that the curve (brightness, factor) gives for the channels' mean
+
+    Version 2 adds `tone_curve`, and its scales are removed with other margins. A model that needs
+    neither stays at version 1.
     """
 
     kind: str
@@ -40,6 +47,8 @@ class NoiseModel:
     brightness: Numbers = ()
     factor: Numbers = ()
     dtype: str | None = None  # of the file that it was measured on
+    tone_curve: float = 0.0  # how far to take the noise as older than an sRGB curve, 0 to 1
+    version: int = 1
 
     @classmethod
     def white(cls, sigma: float) -> "NoiseModel":
@@ -71,12 +80,17 @@ class NoiseModel:
             traits.append("unequal in the channels")
         if self.factor:
             traits.append("varying with brightness")
+        if self.tone_curve:
+            traits.append("under a tone curve")
         if self.gain:
             traits.append(f"gain {listed(self.gain)}")
         return f"sigma {self.sigma:.4g} ({', '.join(traits)})"
 
     def as_document(self) -> dict[str, Any]:
-        return {"version": FORMAT_VERSION} | asdict(self)
+        document = {"version": self.version} | asdict(self)
+        if self.version == 1:
+            del document["tone_curve"]
+        return document
 
 
 def _numbers(name: str, values: object, spec: Spec) -> Numbers:
@@ -90,9 +104,11 @@ def _from_document(document: object) -> NoiseModel:
         document = document["model"]  # a line of `nlm estimate --json`
     if not isinstance(document, dict) or "version" not in document:
         raise UsageError("not a noise model; make one with 'nlm estimate --save'")
-    if document["version"] != FORMAT_VERSION:
-        raise UsageError(f"this nlm reads version {FORMAT_VERSION}; upgrade nlm")
+    if document["version"] not in FORMAT_VERSIONS:
+        raise UsageError(f"this nlm reads up to version {FORMAT_VERSIONS[-1]}; upgrade nlm")
     entries: dict[str, Any] = {"kind": None, "sigma": None, "opponent": False, "dtype": None}
+    if document["version"] > 1:
+        entries["tone_curve"] = 0.0
     lists = {"gain": POSITIVE, "origin": ANY_NUMBER, "brightness": ANY_NUMBER, "factor": POSITIVE}
     for key in document.keys() - {"version", "scales", *entries, *lists}:
         raise unknown("key", key, ["scales", *entries, *lists])
@@ -106,6 +122,8 @@ def _from_document(document: object) -> NoiseModel:
         tuple(_numbers("scales", scale, NON_NEGATIVE) for scale in scales),
         bool(entries["opponent"]),
         dtype=entries["dtype"],
+        tone_curve=Spec("", high=1).check("tone_curve", entries.get("tone_curve", 0.0)),
+        version=int(document["version"]),
         **{key: _numbers(key, document.get(key, []), spec) for key, spec in lists.items()},
     )
     by_channel = {
@@ -115,6 +133,7 @@ def _from_document(document: object) -> NoiseModel:
     }.get(model.kind, list(model.scales) or [()])
     if (
         any(len(values) != model.channels for values in by_channel)
+        or (model.tone_curve and not model.scales)
         or len(model.scales) > MAX_SCALES
         or len(model.brightness) != len(model.factor)
         or list(model.brightness) != sorted(model.brightness)

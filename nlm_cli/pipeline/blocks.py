@@ -1,7 +1,11 @@
-"""Cutting an axis into overlapping blocks, which bounds memory."""
+"""Cutting an image into overlapping blocks, which bounds memory."""
 
+import itertools
 from dataclasses import dataclass
 
+from nlm_cli.pipeline.source import BAND_SAMPLES
+
+BLOCK_SAMPLES = 3 * 2048**2  # a method holds about ten float copies of its block
 # Blocks start on multiples of this. The kernels then add in the same order as on the whole
 # image, and halving an image meets the same grid.
 ALIGNMENT = 16
@@ -34,3 +38,35 @@ def spans(
         )
         for kept in pieces
     ]
+
+
+@dataclass(frozen=True)
+class BlockPlan:
+    """For an image of the (z, y, x, channel) `shape`. `size` is the most that a block keeps."""
+
+    shape: tuple[int, int, int, int]
+    size: tuple[int, int, int]
+    z_margin: int
+    margin: int
+
+    @classmethod
+    def of(
+        cls, shape: tuple[int, int, int, int], reach: tuple[int, int], longest_side: int
+    ) -> "BlockPlan":
+        (depth, height, width, channels), (z_margin, margin) = shape, reach
+        slab = depth
+        if depth * height * width * channels > BLOCK_SAMPLES:
+            slab = min(depth, max(4 * z_margin, BLOCK_SAMPLES // (height * width * channels), 1))
+        slices = min(depth, slab + 2 * z_margin)
+        side = min(longest_side, int((BLOCK_SAMPLES / (slices * channels)) ** 0.5))
+        side = max(side, 2 * margin, 64) // ALIGNMENT * ALIGNMENT
+        rows = max(BAND_SAMPLES // (width * channels), 512) // ALIGNMENT * ALIGNMENT
+        return cls(shape, (slab, min(side, rows), side), z_margin, margin)
+
+    def bands(self, slices: range, rows: range) -> list[tuple[Span, Span]]:
+        """The (z, y) spans that cover these slices and rows. A band is read at once."""
+        slabs = spans(slices, self.shape[0], self.size[0], self.z_margin, align=1)
+        return list(itertools.product(slabs, spans(rows, self.shape[1], self.size[1], self.margin)))
+
+    def columns(self) -> list[Span]:
+        return spans(range(self.shape[2]), self.shape[2], self.size[2], self.margin)

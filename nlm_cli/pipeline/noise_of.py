@@ -5,41 +5,30 @@ from dataclasses import replace
 import numpy as np
 
 from nlm_cli.errors import NlmError
-from nlm_cli.kernels.runtime import Planes
-from nlm_cli.noise.estimate import estimate_noise
+from nlm_cli.noise.estimate.choice import Estimate, estimate_noise
+from nlm_cli.noise.estimate.evidence import Evidence
+from nlm_cli.noise.known import NoiseSettings
 from nlm_cli.noise.model import NoiseModel
 from nlm_cli.pipeline.holes import find_holes
 from nlm_cli.pipeline.levels import Levels
-from nlm_cli.pipeline.settings import NoiseSettings
-from nlm_cli.pipeline.source import Array, Source
-
-TOO_LITTLE = "too small or too flat to estimate its noise"
+from nlm_cli.pipeline.planes import is_grey
+from nlm_cli.pipeline.source import Source
 
 
-def is_grey(planes: Planes) -> bool:
-    """Equal channels share one noise, which is not the same as each having its own.
-
-    A coloured label or scale bar does not count against that, and flat padding not for it.
-    """
-    if len(planes) != 3:
-        return False
-    lines = planes[..., :: max(planes.shape[2] // 64, 1), :]
-    equal = (lines[1:] == lines[0]).all(axis=0)
-    varied = (lines[..., 1:] != lines[..., :-1]).any(axis=0)
-    return bool(equal.all() or equal[..., 1:][varied].sum() > 0.9 * varied.sum())
-
-
-def estimate_from_sample(
-    sample: Array, source: Source, levels: Levels, kind: str
-) -> NoiseModel | None:
+def _estimated(source: Source, levels: Levels, kind: str) -> Estimate:
+    sample = source.sample()
     planes = levels.to_planes(sample[..., source.colours])
     holes = find_holes(planes, sample, source)
     if holes is not None:
         planes, holes = np.where(holes, np.float32(0), planes), np.logical_or.reduce(holes)
     planes = planes[1:2] if is_grey(planes) else planes
-    rgb = source.rgb and len(planes) == 3
-    model = estimate_noise(planes, kind, rgb=rgb, holes=holes, zero=-levels.black * levels.gain)
-    return model and replace(model.in_units(1 / levels.gain, levels.black), dtype=source.dtype.name)
+    rgb, zero = source.rgb and len(planes) == 3, -levels.black * levels.gain
+    step = levels.gain * (source.dtype.kind != "f")
+    found = estimate_noise(Evidence(planes, rgb, holes, zero, source.hints, step), kind)
+    if found.model is None:
+        return found
+    model = found.model.in_units(1 / levels.gain, levels.black)
+    return replace(found, model=replace(model, dtype=source.dtype.name))
 
 
 def _saved(model: NoiseModel, source: Source) -> NoiseModel:
@@ -54,8 +43,7 @@ def _saved(model: NoiseModel, source: Source) -> NoiseModel:
     return model
 
 
-def noise_of(source: Source, levels: Levels, known: NoiseSettings) -> NoiseModel | None:
-    """In the image's units. None if it had to be estimated and could not be."""
+def _given(source: Source, levels: Levels, known: NoiseSettings) -> NoiseModel:
     if known.model is not None:
         return _saved(known.model, source)
     if known.sigma_map is not None:
@@ -69,14 +57,20 @@ def noise_of(source: Source, levels: Levels, known: NoiseSettings) -> NoiseModel
         origin = known.black_level - known.read_noise * known.read_noise / known.gain
         at_mid_grey = known.gain * max(levels.black + levels.range / 2 - origin, known.gain)
         return NoiseModel("poisson", at_mid_grey**0.5, gain=(known.gain,), origin=(origin,))
-    if known.sigma is None:
-        return estimate_from_sample(source.sample(), source, levels, known.kind)
+    assert known.sigma is not None
     sigma = known.sigma.in_units(levels.range)
     if known.kind == "multiplicative":
         return NoiseModel(known.kind, sigma, gain=(sigma / levels.range,), origin=(0.0,))
     if known.kind == "rician":
         return NoiseModel(known.kind, sigma, origin=(0.0,))
     return NoiseModel.white(sigma)
+
+
+def noise_of(source: Source, levels: Levels, known: NoiseSettings) -> Estimate:
+    """The model is in the image's units."""
+    if known.is_estimated:
+        return _estimated(source, levels, known.kind)
+    return Estimate(_given(source, levels, known))
 
 
 def doubt_about_units(source: Source, levels: Levels, known: NoiseSettings) -> str | None:
@@ -88,7 +82,7 @@ def doubt_about_units(source: Source, levels: Levels, known: NoiseSettings) -> s
     if sigma > levels.range:
         return f"sigma {sigma:g} exceeds the data range: {advice}"
     if sigma * levels.gain < 2:
-        seen = estimate_from_sample(source.sample(), source, levels, "gaussian")
+        seen = _estimated(source, levels, "gaussian").model
         if seen and seen.sigma > 10 * sigma:
             return f"sigma {sigma:g} is far below the noise seen, about {seen.sigma:.3g}: {advice}"
     return None

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nlm_cli.errors import NlmError
+from nlm_cli.noise.hints import NO_HINTS, Hints
 
 Array = NDArray[Any]
 ALL = slice(None)
@@ -28,6 +29,7 @@ class Source:
     premultiplied: bool = False
     peak: int | None = None  # the largest value, where it is below the type's
     no_data: float | None = None  # a value that marks missing samples
+    hints: Hints = NO_HINTS
 
     @classmethod
     def of(cls, array: Array, **traits: Any) -> "Source":

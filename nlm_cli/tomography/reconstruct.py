@@ -11,9 +11,10 @@ import numpy as np
 
 from nlm_cli.errors import import_extra
 from nlm_cli.kernels.runtime import Runtime
+from nlm_cli.noise.known import NoiseSettings, Sigma
 from nlm_cli.pipeline.denoiser import Denoiser
 from nlm_cli.pipeline.levels import Levels
-from nlm_cli.pipeline.settings import NoiseSettings, Settings, Sigma
+from nlm_cli.pipeline.settings import Settings
 from nlm_cli.pipeline.source import Array, Source
 
 # Each sweep writes the data's noise into the image again, as streaks that are stronger than

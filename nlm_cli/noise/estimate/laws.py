@@ -1,23 +1,14 @@
-"""From a sample of an image to a model of its noise."""
+"""Closed-form fits for noise whose pixels are independent: Gaussian, photon, speckle, Rician."""
 
 from dataclasses import replace
 
 import numpy as np
 
 from nlm_cli.colour import to_opponent
-from nlm_cli.kernels.runtime import Planes
-from nlm_cli.noise.blocks import Blocks, Mask, Values, flattest, measure
-from nlm_cli.noise.correlated import estimate_correlated, is_white
-from nlm_cli.noise.evidence import FEWEST_BLOCKS, Evidence
-from nlm_cli.noise.model import NoiseModel
-from nlm_cli.noise.white import (
-    FLAT_SHARE,
-    GOOD_FIT,
-    SMALLEST,
-    Curve,
-    channel_variances,
-    flat_variance,
-)
+from nlm_cli.noise.estimate.blocks import SMALLEST, Blocks
+from nlm_cli.noise.estimate.curves import GOOD_FIT, Curve, channel_variances, flat_variance
+from nlm_cli.noise.estimate.evidence import FEWEST_BLOCKS, Evidence
+from nlm_cli.noise.model import NoiseModel, Values
 
 SAME_VARIANCE = 1.25  # channels within this ratio share one sigma
 RAYLEIGH_VARIANCE = 2 - np.pi / 2
@@ -104,39 +95,16 @@ def _measured_curve(blocks: Blocks) -> NoiseModel:
     return replace(white, kind="measured", brightness=brightness, factor=tuple(factor.tolist()))
 
 
-def _finest_floor(blocks: Blocks, opponent: bool) -> NoiseModel:
-    """The most white noise that could hide under a textured picture."""
-    floors = [
-        np.median(top[flattest(low, FLAT_SHARE)])
-        for low, top in zip(blocks.low, blocks.top, strict=True)
-    ]
-    return _from_variances(np.array(floors, float), opponent)
-
-
-def estimate_noise(
-    planes: Planes, kind: str, *, rgb: bool, holes: Mask | None = None, zero: float = 0.0
-) -> NoiseModel | None:
-    """`kind` is a model's, or "auto". `zero` is the value that stands for no signal.
-
-    Returns None if the image is too small or too flat to tell.
-    """
-    evidence = Evidence(planes, holes)
-    usable = evidence.usable(counting_photons=kind == "poisson")
-    if usable.sum() < max(FEWEST_BLOCKS, 0.01 * len(usable)):
-        return None
-    everything = measure(planes)
+def fit_law(evidence: Evidence, kind: str) -> NoiseModel:
+    """`kind` is a model's, or "auto" for whichever fits. The evidence must suffice."""
+    usable, zero = evidence.usable(counting_photons=kind == "poisson"), evidence.zero
+    everything = Blocks.of(evidence.planes)
     blocks = everything.where(usable)
     if kind == "rician":
         return _rician(blocks, zero)
-    decorrelated = to_opponent(planes) if rgb else planes
-    opponent_blocks = measure(decorrelated).where(usable) if rgb else None
+    opponent = Blocks.of(to_opponent(evidence.planes)).where(usable) if evidence.rgb else None
     if kind == "gaussian":
-        return _gaussian(blocks, opponent_blocks)
-    finest = opponent_blocks or blocks
-    if kind == "auto" and not is_white(finest, rgb):
-        correlated = estimate_correlated(decorrelated, finest, evidence, rgb)
-        return correlated or _finest_floor(finest, rgb)
-
+        return _gaussian(blocks, opponent)
     curves = _curves(blocks)
     if kind == "poisson":
         return _poisson(blocks, curves, zero)
@@ -148,4 +116,4 @@ def estimate_noise(
         return _law(with_dark, dark_curves, zero) or _poisson(with_dark, dark_curves, zero)
     if 2 * sum(curve.depends_on_brightness() for curve in curves) >= len(curves):
         return _law(blocks, curves, zero) or _measured_curve(blocks)
-    return _gaussian(blocks, opponent_blocks)
+    return _gaussian(blocks, opponent)

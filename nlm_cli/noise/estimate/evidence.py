@@ -1,9 +1,13 @@
-"""Which blocks of an image can tell about its noise. Padding, clipping and drawings cannot."""
+"""What can tell about an image's noise: what its file says, and which of its blocks count.
+
+Padding, clipping and drawings cannot tell.
+"""
 
 import numpy as np
 
 from nlm_cli.kernels.runtime import Planes
-from nlm_cli.noise.blocks import SIDE, Mask, Values, block_shares
+from nlm_cli.noise.estimate.blocks import SIDE, Grid, Mask
+from nlm_cli.noise.hints import NO_HINTS, Hints
 
 FEWEST_BLOCKS = 16
 MOSTLY_EQUAL = 0.6  # of neighbouring pixels; rounded noise of sigma 0.5 stays below this
@@ -11,10 +15,20 @@ CLIPPED = 0.1  # of a block's pixels
 
 
 class Evidence:
-    """Marks pixels once, and judges blocks at any scale."""
+    """`planes` are on the 0-255 scale, where `zero` stands for no signal, and `step` is what the
+    values were rounded to."""
 
-    def __init__(self, planes: Planes, holes: Mask | None) -> None:
-        self.holes = holes
+    def __init__(
+        self,
+        planes: Planes,
+        rgb: bool,
+        holes: Mask | None = None,
+        zero: float = 0.0,
+        hints: Hints = NO_HINTS,
+        step: float = 0.0,
+    ) -> None:
+        self.planes, self.rgb, self.holes, self.zero, self.hints = planes, rgb, holes, zero, hints
+        self.step = step
         self.equal = np.zeros(planes.shape[1:], bool)
         self.equal[..., 1:] = (planes[..., 1:] == planes[..., :-1]).all(axis=0)
         self.darkest, self.brightest = np.zeros((2, *planes.shape[1:]), bool)
@@ -24,18 +38,17 @@ class Evidence:
                 self.darkest |= plane == low
                 self.brightest |= plane == high
 
-    def usable(self, halvings: int = 0, counting_photons: bool = False) -> Mask:
-        """One flag for each block that `measure` finds in the image halved so many times.
+    def channel(self, number: int) -> "Evidence":
+        return Evidence(self.planes[number : number + 1], False, self.holes, self.zero, self.hints)
+
+    def usable(self, counting_photons: bool = False) -> Mask:
+        """One flag for each of `Blocks.of(planes)`.
 
         When counting photons, many pixels at the lowest value are no sign of clipping.
         """
-        step = 2**halvings
-
-        def shares(marks: Mask) -> Values:
-            return block_shares(marks[..., ::step, ::step])
-
-        if min(self.equal[..., ::step, ::step].shape[-2:]) < SIDE:
+        if min(self.equal.shape[-2:]) < SIDE:
             return np.zeros(0, bool)
+        shares = Grid.for_laws(self.equal.shape).shares
         equal = shares(self.equal)
         flat = equal > MOSTLY_EQUAL
         textured = ~flat if self.holes is None else ~flat & (shares(self.holes) == 0)
@@ -46,3 +59,7 @@ class Evidence:
         if unclipped.sum() < 0.05 * textured.sum() and np.mean(equal == 1) < 0.05:
             return textured
         return unclipped
+
+    def suffices(self, counting_photons: bool = False) -> bool:
+        usable = self.usable(counting_photons)
+        return bool(usable.sum() >= max(FEWEST_BLOCKS, 0.01 * len(usable)))

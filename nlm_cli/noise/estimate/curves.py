@@ -1,10 +1,11 @@
-"""Measuring noise whose pixels are independent: its level, and its law over brightness."""
+"""Measuring noise whose pixels are independent: its level, and its curve over brightness."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from nlm_cli.noise.blocks import Blocks, Values, flattest
+from nlm_cli.noise.estimate.blocks import SMALLEST, Blocks, Numbers, flattest
+from nlm_cli.noise.model import Values
 
 FLAT_SHARE = 0.04  # at least this share of the blocks is measured, however textured
 BINS = 8
@@ -12,7 +13,6 @@ BLOCKS_IN_BIN = 60
 # Texture alone makes one brightness look up to about this much noisier than another, in variance.
 DEPENDENT = 1.8
 GOOD_FIT = 0.2  # a law's misfit, in log variance
-SMALLEST = 1e-12
 
 
 def flat_variance(low: Values, high: Values) -> tuple[float, float]:
@@ -33,11 +33,11 @@ def channel_variances(blocks: Blocks) -> Values:
     )
 
 
-def brightness_bins(mean: Values, most: int = BINS) -> list[np.typing.NDArray[np.intp]]:
+def brightness_bins(mean: Values) -> list[Numbers]:
     """Block numbers, from dark to bright. Bins are half even in count and half even in width,
     so that a few bright objects on a dark ground get bins of their own."""
     order = np.argsort(mean, kind="stable")
-    count = max(1, min(most, len(mean) // BLOCKS_IN_BIN))
+    count = max(1, min(BINS, len(mean) // BLOCKS_IN_BIN))
     ordered = np.minimum(mean[order], mean[order[-min(BLOCKS_IN_BIN, len(mean))]])
     position = np.linspace(0, 1, len(mean)) + (ordered - ordered[0]) / (np.ptp(ordered) + SMALLEST)
     bins = np.split(order, np.searchsorted(position, np.linspace(0, 2, count + 1)[1:-1]))

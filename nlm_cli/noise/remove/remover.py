@@ -8,33 +8,17 @@ import numpy as np
 from nlm_cli.colour import mixed, to_opponent, to_rgb, whitening_opponent
 from nlm_cli.kernels.runtime import Planes, Runtime
 from nlm_cli.methods._interface import Noisy
-from nlm_cli.methods._patches import mirrored, patch_means
-from nlm_cli.noise.blocks import Values
-from nlm_cli.noise.model import NoiseModel
-from nlm_cli.noise.stabilise import stabiliser_for
+from nlm_cli.noise.model import NoiseModel, Values
+from nlm_cli.noise.remove.detail import lost_contrast, shrunk_octave
+from nlm_cli.noise.remove.light import with_light_restored
+from nlm_cli.noise.remove.margins import working_sigmas
+from nlm_cli.noise.remove.stabilise import stabiliser_for
 from nlm_cli.pyramid import double, enlarged, halve
 
 NEGLIGIBLE = 1e-3  # a channel with less of the noisiest one's sigma is left alone
-# Each halving packs more picture into a patch, and makes the estimate of its noise less sure.
-CAUTION_PER_SCALE = 0.8
-# Methods take neighbouring candidates for independent, and the flattest blocks are quiet ones.
-CORRELATION_MARGIN = 1.12
 # Cameras leave little in colour's finest octave, signal or noise. Below this share of
 # brightness's noise it is not worth a method's time, which would be half of the whole.
 QUIET_COLOUR = 0.8
-COLOUR_FLOOR = 2.0
-
-
-def _shrunk_octave(
-    planes: Planes, coarse: Planes, sigmas: Values, variance: Planes | None
-) -> Planes:
-    """The finest octave, kept only where it is well above its noise. `variance` is `coarse`'s."""
-    detail = planes - double(coarse, planes.shape)
-    energy = patch_means(mirrored(halve(np.square(detail)), 1, 1), 3)
-    floor = (COLOUR_FLOOR * sigmas**2).astype(np.float32).reshape(-1, 1, 1, 1)
-    floor = floor if variance is None else floor * variance
-    detail *= enlarged(np.maximum(1 - floor / (energy + 1e-20), 0), 2, planes.shape)
-    return detail
 
 
 @dataclass(frozen=True)
@@ -59,19 +43,17 @@ class Remover:
             result = white.remove(stabiliser.forward(planes) * sigma, rgb, None, runtime)
             return stabiliser.inverse(result / sigma)
 
-        sigmas = np.array(self.model.scales) * self.strength
-        if len(sigmas) > 1:
-            # A method sees the octave below too: meet halfway with that one's level.
-            growth = 2 * sigmas[1:] / np.maximum(sigmas[:-1], 1e-30)
-            sigmas[:-1] *= np.sqrt(np.maximum(growth, 1))
-            sigmas *= CORRELATION_MARGIN * CAUTION_PER_SCALE ** np.arange(len(sigmas))[:, None]
+        sigmas = working_sigmas(self.model, self.strength)
         if self.model.factor:
             variance = self._variance_by_brightness(planes)
         if self.model.opponent:
-            return to_rgb(
-                self._coarse_to_fine(to_opponent(planes), sigmas, False, variance, runtime)
-            )
-        return self._coarse_to_fine(planes, sigmas, rgb, variance, runtime)
+            result = self._coarse_to_fine(to_opponent(planes), sigmas, False, variance, runtime)
+            result = to_rgb(result)
+        else:
+            result = self._coarse_to_fine(planes, sigmas, rgb, variance, runtime)
+        if self.model.tone_curve:
+            return with_light_restored(planes, result, self.model.tone_curve)
+        return result
 
     def _variance_by_brightness(self, planes: Planes) -> Planes:
         brightness = halve(halve(planes.mean(axis=0, keepdims=True)))
@@ -90,11 +72,14 @@ class Remover:
                 grey = replace(self, model=replace(self.model, opponent=False))
                 brightness = planes[:1] + double(cleaned[:1] - coarse[:1], planes.shape)
                 brightness = grey._by_channel(brightness, sigmas[0, :1], False, variance, runtime)
-                colour = _shrunk_octave(planes[1:], coarse[1:], sigmas[0, 1:], coarse_variance)
+                colour = shrunk_octave(planes[1:], coarse[1:], sigmas[0, 1:], coarse_variance)
                 colour += double(cleaned[1:], planes.shape)
                 return np.concatenate([brightness, colour])
             planes = planes + double(cleaned - coarse, planes.shape)
-        return self._by_channel(planes, sigmas[0], rgb, variance, runtime)
+        result = self._by_channel(planes, sigmas[0], rgb, variance, runtime)
+        if self.model.version > 1 and self.model.opponent and len(self.model.scales) > 1:
+            result[1:] += lost_contrast(planes[1:], result[1:], sigmas[0, 1:], variance)
+        return result
 
     def _has_quiet_colour(self, sigmas: Values) -> bool:
         is_finest = self.model.opponent and len(sigmas) == len(self.model.scales)

@@ -10,8 +10,7 @@ from typing import Protocol
 import numpy as np
 
 from nlm_cli.kernels.runtime import Planes
-from nlm_cli.noise.blocks import Values
-from nlm_cli.noise.model import NoiseModel
+from nlm_cli.noise.model import NoiseModel, Values
 
 
 class Stabiliser(Protocol):

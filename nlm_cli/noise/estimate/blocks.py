@@ -1,0 +1,101 @@
+"""The 8x8 blocks of an image, and their energy by band of DCT frequencies.
+
+Pictures put their energy in the low bands. So the blocks with the least there are the flattest,
+and because the bands of Gaussian noise are independent, choosing them does not bias the others.
+"""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
+
+from nlm_cli.kernels.runtime import Planes
+from nlm_cli.noise.model import Values
+
+SIDE = 8
+ENOUGH_BLOCKS = 4000  # overlap the blocks until there are this many
+SMALLEST = 1e-12
+Mask = NDArray[np.bool_]
+Numbers = NDArray[np.intp]
+
+DOWN, ACROSS = np.indices((SIDE, SIDE)).reshape(2, -1)  # each coefficient's frequencies
+ORDER = DOWN + ACROSS
+_cosines = np.cos(np.pi * np.outer(np.arange(SIDE), np.arange(SIDE) + 0.5) / SIDE)
+_cosines /= np.linalg.norm(_cosines, axis=1, keepdims=True)
+_DCT = np.kron(_cosines, _cosines).T.astype(np.float32)
+
+
+def band_means(bands: Iterable[Mask]) -> Values:
+    """The matrix that averages a block's 64 coefficients over each band."""
+    return np.array([band / band.sum() for band in bands], np.float32).T
+
+
+_LOW_AND_HIGH = band_means([(ORDER > 0) & (ORDER < 8), ORDER >= 8])
+
+
+def product(samples: Values, matrix: Values) -> Values:
+    """(channel, block, 64) times a matrix. In batches this small, BLAS starts no threads of its
+    own to compete with the kernels'."""
+    channels, count, length = samples.shape
+    batches = np.zeros((channels, -(-count // 32), 32, length), np.float32)
+    batches.reshape(channels, -1, length)[:, :count] = samples
+    return (batches @ matrix).reshape(channels, -1, matrix.shape[1])[:, :count]
+
+
+def spectra_of(samples: Values) -> Values:
+    return product(samples, _DCT)
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Where the blocks lie."""
+
+    step: int
+    start: int = 0
+
+    @classmethod
+    def for_laws(cls, shape: tuple[int, ...]) -> "Grid":
+        pixels = int(np.prod(shape[-3:]))
+        step = next((step for step in (8, 4) if pixels / step**2 >= ENOUGH_BLOCKS), 2)
+        # Starting off the 8x8 grid, where JPEG has zeroed what it did not keep.
+        return cls(step, 3 if min(shape[-2:]) >= 4 * SIDE and step > 2 else 0)
+
+    def samples(self, array: NDArray[Any]) -> NDArray[Any]:
+        """From (..., z, y, x) to (..., block, 64)."""
+        view = sliding_window_view(array, (SIDE, SIDE), axis=(-2, -1))
+        chosen = view[..., self.start :: self.step, self.start :: self.step, :, :]
+        return chosen.reshape(*array.shape[:-3], -1, SIDE**2)
+
+    def shares(self, marked: Mask) -> Values:
+        """For each block of a (z, y, x) mask, the share of its pixels that is marked."""
+        return self.samples(marked).sum(axis=1, dtype=np.uint8) / np.float32(SIDE**2)
+
+
+@dataclass(frozen=True)
+class Blocks:
+    """Each field is (channel, block). Energies are mean squares: sigma^2 for white noise."""
+
+    mean: Values
+    low: Values
+    high: Values
+
+    @classmethod
+    def of(cls, planes: Planes) -> "Blocks":
+        spectra = spectra_of(Grid.for_laws(planes.shape).samples(planes))
+        energies = product(np.square(spectra), _LOW_AND_HIGH)
+        return cls(spectra[..., 0] / SIDE, energies[..., 0], energies[..., 1])
+
+    def __len__(self) -> int:
+        return self.mean.shape[1]
+
+    def where(self, keep: Mask | Numbers) -> "Blocks":
+        return Blocks(*(getattr(self, field.name)[:, keep] for field in fields(self)))
+
+
+def flattest(structure: Values, share: float, at_least: int = 12) -> Numbers:
+    """The numbers of the blocks with the least `structure`."""
+    count = min(max(round(share * len(structure)), at_least), len(structure))
+    return np.argpartition(structure, count - 1)[:count]

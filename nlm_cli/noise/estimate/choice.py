@@ -1,0 +1,64 @@
+"""Chooses between the closed-form laws and the fitted estimate, and says when it is in doubt."""
+
+from dataclasses import dataclass, replace
+
+from nlm_cli.noise.estimate.evidence import Evidence
+from nlm_cli.noise.estimate.fitted import Fitted, fit_correlated
+from nlm_cli.noise.estimate.laws import fit_law
+from nlm_cli.noise.model import NoiseModel
+
+TOO_LITTLE = "too small or too flat to estimate its noise"
+HARDLY_ANY = "hardly any noise was found; if you see some, give its level, as in --sigma 2%"
+IN_DOUBT = "the estimate is in doubt, as noise and fine texture look alike here"
+PLAINLY_WHITE = 0.3  # a tilt; the typical block of the picture is then nothing but white noise
+LIKELY_WHITE = 0.3  # under even odds, because the laws are exact where they hold
+LAW_EXCESS = 1.5  # a law that finds this much more noise than is likely has measured texture
+UNSURE = 2.0  # the likely sigmas reach this many times above or below the chosen one
+
+
+@dataclass(frozen=True)
+class Estimate:
+    model: NoiseModel | None  # None: the image is TOO_LITTLE
+    doubt: str | None = None  # a note for the user, with what to try
+
+    @property
+    def is_unsure(self) -> bool:
+        return self.doubt not in (None, HARDLY_ANY)
+
+
+def _doubt(fitted: Fitted, step: float) -> str | None:
+    sigma = fitted.model.sigma
+    # Less noise than this is lost in the rounding, or under the picture's own finest detail.
+    faint = max(step, 0.4 * fitted.fine_detail)
+    if fitted.most > UNSURE * max(sigma, faint):
+        strength = float(f"{min(fitted.most / sigma, 1000):.2g}")
+        return f"{IN_DOUBT}; if noise remains, try --strength {strength:g}"
+    if sigma > UNSURE * max(fitted.least, faint):
+        return f"{IN_DOUBT}; if detail is lost, try --strength 0.5"
+    return HARDLY_ANY if sigma < faint else None
+
+
+def _law_that_holds(evidence: Evidence, fitted: Fitted) -> NoiseModel | None:
+    is_plain = fitted.tilt < PLAINLY_WHITE
+    if not is_plain and fitted.white < LIKELY_WHITE:
+        return None
+    law = fit_law(evidence, "auto")
+    if not is_plain and law.sigma > LAW_EXCESS * fitted.most:
+        return None
+    if fitted.model.tone_curve and law.kind in ("gaussian", "measured"):
+        return replace(law, tone_curve=fitted.model.tone_curve, version=2)
+    return law
+
+
+def estimate_noise(evidence: Evidence, kind: str) -> Estimate:
+    """`kind` is a law's name, "camera" for the fitted estimate, or "auto" to choose."""
+    if not evidence.suffices(counting_photons=kind == "poisson"):
+        return Estimate(None)
+    if kind not in ("auto", "camera"):
+        return Estimate(fit_law(evidence, kind))
+    fitted = fit_correlated(evidence)
+    if fitted is None:
+        return Estimate(None)
+    if kind == "auto" and (law := _law_that_holds(evidence, fitted)):
+        return Estimate(law, HARDLY_ANY if law.sigma < evidence.step else None)
+    return Estimate(fitted.model, _doubt(fitted, evidence.step))

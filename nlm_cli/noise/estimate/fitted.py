@@ -1,0 +1,78 @@
+"""A model of correlated noise from the regression, with the range that its level may lie in."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from nlm_cli.colour import ROOT_3
+from nlm_cli.noise.estimate.evidence import Evidence
+from nlm_cli.noise.estimate.features import features_of
+from nlm_cli.noise.estimate.regression import predict, total_deviation
+from nlm_cli.noise.model import MAX_SCALES, NoiseModel, Values
+
+CURVE_TRUST = 0.8  # as an exponent on the factors
+WORTH_RELIGHTING = (4, 7)  # weaker noise darkens a picture by less than half a level
+
+
+@dataclass(frozen=True)
+class Fitted:
+    model: NoiseModel
+    least: float  # the true sigma is under this one time in ten
+    most: float  # and as often over this
+    white: float  # the chance that the noise's pixels are independent
+    fine_detail: float  # the deviation within calm blocks, be it noise or picture
+    tilt: float  # as in `Features`
+
+
+def _level(levels: Values) -> float:
+    """The median where the quantiles are close. Where they are not, a lower one: noise that is
+    left can still be removed, and texture that is gone cannot be brought back."""
+    _, cautious, median, _ = levels.tolist()
+    return median if median < 1.2 * cautious else 1.2 * cautious
+
+
+def _tone_curve(chance: float, sigma: float, rgb: bool) -> float:
+    """Grey pictures are often measurements, whose means must stay: they need near certainty."""
+    sure = np.interp(chance, (0.5, 0.8) if rgb else (0.9, 0.98), (0, 1))
+    return float(sure * np.interp(sigma, WORTH_RELIGHTING, (0, 1)))
+
+
+def _of_one(evidence: Evidence) -> Fitted | None:
+    """For one channel, or RGB."""
+    features = features_of(evidence)
+    if features is None:
+        return None
+    prediction = predict(features)
+    levels = prediction.levels * (ROOT_3 if evidence.rgb else 1)
+    sigma = _level(levels)
+    model = NoiseModel(
+        "measured",
+        sigma,
+        tuple(map(tuple, (sigma * prediction.shape).tolist())),
+        evidence.rgb,
+        brightness=tuple(features.knots.tolist()),
+        factor=tuple((prediction.factors**CURVE_TRUST).tolist()),
+        tone_curve=_tone_curve(prediction.tone_curved, sigma, evidence.rgb),
+        version=2,
+    )
+    least, most = levels[[0, -1]].tolist()
+    return Fitted(model, least, most, prediction.white, features.reference, features.tilt)
+
+
+def fit_correlated(evidence: Evidence) -> Fitted | None:
+    """None if no block is usable."""
+    if evidence.rgb or len(evidence.planes) == 1:
+        return _of_one(evidence)
+    channels = [_of_one(evidence.channel(number)) for number in range(len(evidence.planes))]
+    found = [each for each in channels if each]
+    if not found:
+        return None
+    blank = np.zeros((MAX_SCALES, 1))
+    scales = np.hstack([np.array(each.model.scales) if each else blank for each in channels])
+    model = NoiseModel(
+        "measured", total_deviation(scales), tuple(map(tuple, scales.tolist())), version=2
+    )
+    squares = np.square([(each.least, each.most, each.fine_detail) for each in found])
+    least, most, fine_detail = np.sqrt(squares.sum(axis=0) / len(channels)).tolist()
+    white = np.average([each.white for each in found], weights=[each.most for each in found])
+    return Fitted(model, least, most, float(white), fine_detail, max(each.tilt for each in found))

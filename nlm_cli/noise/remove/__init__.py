@@ -1,0 +1,1 @@
+"""Removing modelled noise with any method."""

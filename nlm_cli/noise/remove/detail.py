@@ -1,0 +1,45 @@
+"""Cheap local steps on colour planes, around the method's work on each scale."""
+
+import numpy as np
+
+from nlm_cli.kernels.runtime import Planes
+from nlm_cli.methods._patches import mirrored, patch_means
+from nlm_cli.noise.model import Values
+from nlm_cli.pyramid import double, enlarged, halve
+
+OCTAVE_FLOOR = 2.0  # in noise variances
+CONTRAST_FLOOR = 4.0
+
+
+def _local_mean(planes: Planes, reach: int) -> Planes:
+    return patch_means(mirrored(planes, reach, reach), 2 * reach + 1)
+
+
+def _floor(times: float, sigmas: Values, variance: Planes | None) -> Planes:
+    floor = (times * sigmas**2).astype(np.float32).reshape(-1, 1, 1, 1)
+    return floor if variance is None else floor * variance
+
+
+def shrunk_octave(
+    planes: Planes, coarse: Planes, sigmas: Values, variance: Planes | None
+) -> Planes:
+    """The finest octave, kept only where it is well above its noise. `variance` is `coarse`'s."""
+    detail = planes - double(coarse, planes.shape)
+    energy = _local_mean(halve(np.square(detail)), 1)
+    kept = np.maximum(1 - _floor(OCTAVE_FLOOR, sigmas, variance) / (energy + 1e-20), 0)
+    detail *= enlarged(kept, 2, planes.shape)
+    return detail
+
+
+def lost_contrast(noisy: Planes, result: Planes, sigmas: Values, variance: Planes | None) -> Planes:
+    """What to add to `result` so that its small details regain their contrast.
+
+    A method shrinks a detail that has few likes, such as a star's colour, on every scale anew.
+    Where the result still has detail well above the noise, the removed part is regressed on that
+    detail. So only what the result already shows can grow, and at most to twice its size.
+    """
+    detail = result - _local_mean(result, 2)
+    energy = _local_mean(np.square(detail), 1) + 1e-20
+    slope = _local_mean((noisy - result) * detail, 1) / energy
+    doubt = np.square(np.minimum(_floor(CONTRAST_FLOOR, sigmas, variance) / energy, 1e6))
+    return detail * np.clip(slope / (1 + doubt), 0, 1)

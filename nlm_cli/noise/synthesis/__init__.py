@@ -1,0 +1,1 @@
+"""Making noise, for experiments and for fitting the estimate."""

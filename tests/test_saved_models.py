@@ -1,0 +1,78 @@
+"""Saved noise models. The files in `stored` must load in every later release."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from nlm_cli import denoise
+from nlm_cli.noise.model import load_model
+from support import REPOSITORY, SAMPLES, as_bytes, camera, coarse_noise, coffee, noisy, read, save
+
+STORED = REPOSITORY / "tests/stored"
+POISSON = {"version": 1, "kind": "poisson", "sigma": 30.0, "scales": [], "opponent": False}
+POISSON |= {"gain": [8.0], "origin": [-2.0], "brightness": [], "factor": [], "dtype": "uint8"}
+
+
+def grainy(side):
+    return as_bytes(coffee(side) + coarse_noise((side, side, 3)))
+
+
+@pytest.mark.parametrize("version", [1, 2])
+def test_each_version_opens_whole(version):
+    path = STORED / f"noise_model_{version}.json"
+    assert json.loads(json.dumps(load_model(path).as_document())) == json.loads(path.read_text())
+
+
+def test_version_1_acts_as_it_did():
+    """The stored result is release 0.1.0's. Instruction sets differ in the last digits."""
+    expected = read(STORED / "noise_model_1_result.png").astype(int)
+    first, second = (
+        np.abs(denoise(grainy(96), noise_model=STORED / f"noise_model_{n}.json") - expected).mean()
+        for n in (1, 2)
+    )
+    assert first < 0.05 and second > 0.5
+
+
+def test_a_law_of_version_1(tmp_path):
+    (path := tmp_path / "m.json").write_text(json.dumps(POISSON))
+    assert (denoise(camera(), noise_model=path) == denoise(camera(), gain=8, read_noise=4)).all()
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"version": 3},
+        {"version": [1]},
+        {"gain": []},
+        {"gain": [-1]},
+        {"kind": "pink"},
+        {"extra": 1},
+        {"tone_curve": 0},
+        {"version": 2, "tone_curve": 1},
+        {"version": 2, "kind": "gaussian", "gain": [], "scales": [[5]], "tone_curve": 1.5},
+    ],
+)
+def test_a_wrong_model_is_refused(tmp_path, change):
+    (path := tmp_path / "m.json").write_text(json.dumps(POISSON | change))
+    with pytest.raises(ValueError, match=r"m\.json"):
+        denoise(camera(), noise_model=path)
+
+
+def test_a_model_that_needs_nothing_new_is_saved_as_version_1(nlm):
+    np.save("a.npy", noisy(camera(256)))
+    nlm("estimate", "a.npy", "--save", "m.json")
+    saved = json.loads(Path("m.json").read_text())
+    assert saved["version"] == 1 and saved.keys() == POISSON.keys()
+
+
+def test_a_saved_model_treats_files_alike(nlm):
+    save("a.png", grainy(192))
+    assert "coarser" in nlm("estimate", "a.png", "--save", "m.json", "--plot", "m.png").out
+    assert read("m.png").std() > 10
+    assert "estimated sigma" in nlm("denoise", "a.png", "-o", "auto.png").err
+    nlm("denoise", "a.png", "--noise-model", "m.json", "-o", "saved.png")
+    assert (read("auto.png") == read("saved.png")).all()
+    for name, cause in (("camera.png", "channels"), ("cell.tif", "uint16")):
+        nlm("denoise", SAMPLES / name, "--noise-model", "m.json", "-o", name, status=1).says(cause)
