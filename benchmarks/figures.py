@@ -72,7 +72,7 @@ def examples() -> None:
         gaussian_filter(noise[..., 1:], (1.6, 1.6, 0)),
     )
     photo = peers.as_bytes(cat + 9 * grain / grain.std() + 6 * blotches / blotches.std())
-    results = [nlm_cli.denoise(photo, strength=strength) for strength in (1, 0.6)]
+    results = [nlm_cli.denoise(photo, grain=grain) for grain in (0, 0.4)]
     save_strip("photograph", photo, nlm_cli.denoise(photo, 3), *results)
 
     cell = tifffile.imread(SAMPLES / "cell_noisy.tif")

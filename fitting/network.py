@@ -10,7 +10,7 @@ from nlm_cli.noise.model import Values
 BATCH = 256
 LEARNING_RATE = 4e-3
 WEIGHT_DECAY = 0.4
-JITTER = 0.3  # on the standardised inputs: real cameras differ from simulated ones
+JITTER = 0.35  # on the standardised inputs: real cameras differ from simulated ones
 NO_NOISE = 0.05  # the level that a clean picture is given, relative to its reference
 SMOOTH_WITHIN = 0.05  # absolute errors are rounded off this near to zero
 # The columns of the truth, which has one level where the outputs have its quantiles.

@@ -1,6 +1,5 @@
 """Estimating noise, and removing each kind of it."""
 
-
 import numpy as np
 import pytest
 from PIL import Image, ImageDraw

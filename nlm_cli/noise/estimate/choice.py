@@ -26,7 +26,7 @@ class Estimate:
         return self.doubt not in (None, HARDLY_ANY)
 
 
-def _doubt(fitted: Fitted, step: float) -> str | None:
+def doubt_of(fitted: Fitted, step: float) -> str | None:
     sigma = fitted.model.sigma
     # Less noise than this is lost in the rounding, or under the picture's own finest detail.
     faint = max(step, 0.4 * fitted.fine_detail)
@@ -61,4 +61,4 @@ def estimate_noise(evidence: Evidence, kind: str) -> Estimate:
         return Estimate(None)
     if kind == "auto" and (law := _law_that_holds(evidence, fitted)):
         return Estimate(law, HARDLY_ANY if law.sigma < evidence.step else None)
-    return Estimate(fitted.model, _doubt(fitted, evidence.step))
+    return Estimate(fitted.model, doubt_of(fitted, evidence.step))

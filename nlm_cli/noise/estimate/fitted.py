@@ -1,15 +1,16 @@
 """A model of correlated noise from the regression, with the range that its level may lie in."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from nlm_cli.colour import ROOT_3
 from nlm_cli.noise.estimate.evidence import Evidence
-from nlm_cli.noise.estimate.features import features_of
+from nlm_cli.noise.estimate.features import Features, features_of
 from nlm_cli.noise.estimate.regression import predict, total_deviation
 from nlm_cli.noise.model import MAX_SCALES, NoiseModel, Values
 
+ABOVE_CAUTIOUS = 1.3  # the most that a level may be, as a multiple of the 30% quantile
 CURVE_TRUST = 0.8  # as an exponent on the factors
 WORTH_RELIGHTING = (4, 7)  # weaker noise darkens a picture by less than half a level
 
@@ -28,7 +29,17 @@ def _level(levels: Values) -> float:
     """The median where the quantiles are close. Where they are not, a lower one: noise that is
     left can still be removed, and texture that is gone cannot be brought back."""
     _, cautious, median, _ = levels.tolist()
-    return median if median < 1.2 * cautious else 1.2 * cautious
+    return min(median, ABOVE_CAUTIOUS * cautious)
+
+
+def _brightness_caution(features: Features) -> float:
+    """A factor on the noise in brightness, down to 0.6.
+
+    In a busy picture only colour shows its noise, and the noise in brightness is a guess from it.
+    The network for grey tells when: its highest quantile is then many times its lowest.
+    """
+    least, *_, most = predict(replace(features, colour=None)).levels
+    return float(np.clip(most / least / 2, 1, 4) ** -0.35)
 
 
 def _tone_curve(chance: float, sigma: float, rgb: bool) -> float:
@@ -44,11 +55,14 @@ def _of_one(evidence: Evidence) -> Fitted | None:
         return None
     prediction = predict(features)
     levels = prediction.levels * (ROOT_3 if evidence.rgb else 1)
-    sigma = _level(levels)
+    scales = _level(levels) * prediction.shape
+    if evidence.rgb:
+        scales[:, 0] *= _brightness_caution(features)
+    sigma = total_deviation(scales)
     model = NoiseModel(
         "measured",
         sigma,
-        tuple(map(tuple, (sigma * prediction.shape).tolist())),
+        tuple(map(tuple, scales.tolist())),
         evidence.rgb,
         brightness=tuple(features.knots.tolist()),
         factor=tuple((prediction.factors**CURVE_TRUST).tolist()),

@@ -8,7 +8,7 @@ from nlm_cli.noise.model import Values
 from nlm_cli.pyramid import double, enlarged, halve
 
 OCTAVE_FLOOR = 2.0  # in noise variances
-CONTRAST_FLOOR = 4.0
+CONTRAST_FLOOR = 5.0
 
 
 def _local_mean(planes: Planes, reach: int) -> Planes:
@@ -35,11 +35,12 @@ def lost_contrast(noisy: Planes, result: Planes, sigmas: Values, variance: Plane
     """What to add to `result` so that its small details regain their contrast.
 
     A method shrinks a detail that has few likes, such as a star's colour, on every scale anew.
-    Where the result still has detail well above the noise, the removed part is regressed on that
-    detail. So only what the result already shows can grow, and at most to twice its size.
+    The removed part is regressed on the result's own detail, and put back where the sum stands
+    well above the noise. So only what the result already shows can grow, and at most threefold.
     """
-    detail = result - _local_mean(result, 2)
+    detail = result - _local_mean(result, 3)
     energy = _local_mean(np.square(detail), 1) + 1e-20
-    slope = _local_mean((noisy - result) * detail, 1) / energy
+    slope = np.clip(_local_mean((noisy - result) * detail, 1) / energy, 0, 2)
+    energy *= np.square(1 + slope)
     doubt = np.square(np.minimum(_floor(CONTRAST_FLOOR, sigmas, variance) / energy, 1e6))
-    return detail * np.clip(slope / (1 + doubt), 0, 1)
+    return detail * slope / (1 + doubt)

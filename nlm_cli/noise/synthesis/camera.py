@@ -145,7 +145,7 @@ class Camera:
         """An S-curve with a long shoulder, which hides the noise in highlights."""
         share = picture / 255
         curved = np.square(share) * (3 - 2 * share) + share * np.square(1 - share) / 2
-        return picture + np.float32(255 * (self.contrast or 0)) * (curved - share)
+        return np.asarray(picture + 255 * (self.contrast or 0) * (curved - share), np.float32)
 
     def shoot(self, scene: Planes, rng: np.random.Generator) -> Planes:
         """`scene` is the picture that a perfect camera would give."""
