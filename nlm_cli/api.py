@@ -1,6 +1,7 @@
 """The Python interface: arrays in, arrays out."""
 
 import os
+import re
 import warnings
 from collections.abc import Callable
 from typing import Any, Literal
@@ -46,6 +47,11 @@ def _as_stack(
 
 def _source(stack: Array) -> Source:
     return Source.of(stack.reshape(-1, *stack.shape[-3:]), rgb=stack.shape[-1] == 3)
+
+
+def _with_keywords(note: str) -> str:
+    """The command's options in a note, as Python spells them."""
+    return re.sub(r"([\d.]+%)", r'"\1"', re.sub(r"--(\w+) ", r"\1=", note))
 
 
 def denoise(
@@ -109,10 +115,8 @@ def denoise(
         denoiser = Denoiser(source, settings, levels)
         if denoiser.estimate.model is None:
             warnings.warn(f"the image is {TOO_LITTLE}, and is unchanged; give sigma", stacklevel=2)
-        elif denoiser.estimate.is_unsure:
-            warnings.warn(
-                str(denoiser.estimate.doubt).replace("--strength ", "strength="), stacklevel=2
-            )
+        elif denoiser.estimate.doubt:
+            warnings.warn(_with_keywords(denoiser.estimate.doubt), stacklevel=2)
         results.append(denoiser.denoise(runtime))
     joined = results[0] if len(results) == 1 else np.concatenate(results, dtype=stack.dtype)
     return np.ascontiguousarray(restore(joined))

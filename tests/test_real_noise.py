@@ -14,6 +14,7 @@ from nlm_cli.io.record import Limits
 from nlm_cli.noise.estimate import choice, regression
 from nlm_cli.noise.estimate.fitted import Fitted
 from nlm_cli.noise.model import NoiseModel
+from nlm_cli.noise.remove.light import with_light_restored
 from support import (
     REPOSITORY,
     as_bytes,
@@ -28,8 +29,6 @@ from support import (
     save,
     srgb_to_light,
 )
-
-pytestmark = pytest.mark.filterwarnings("ignore:the estimate is in doubt")
 
 
 def gain(clean, image, **options):
@@ -62,6 +61,13 @@ def test_any_size_gives_a_sane_estimate(size, channels):
     assert 0 <= estimate_sigma(image, channel_axis=-1) < 20
     if min(size) > 30:
         assert estimate_sigma(image, channel_axis=-1) > 4
+
+
+def test_a_blown_highlight_does_not_hide_the_noise():
+    image = as_bytes(coffee(256) * 0.7 + 30 + coarse_noise((256, 256, 3), 18, 0.6))
+    alone = estimate_sigma(image[:, 140:])
+    image[:, :140] = as_bytes(np.add([300, 248, 243], coarse_noise((256, 140, 3), 0.7)))
+    assert estimate_sigma(image) == pytest.approx(alone, rel=0.15)
 
 
 def test_the_sample_type_does_not_matter():
@@ -148,6 +154,39 @@ def test_grain_on_the_command_line(nlm):
 def test_doubt_says_what_to_try(least, sigma, most, advice):
     doubt = choice.doubt_of(Fitted(NoiseModel.white(sigma), least, most, 0, 2, 1), step=1)
     assert doubt is None if advice is None else advice in doubt
+
+
+def test_visible_noise_in_texture_is_not_called_hardly_any():
+    assert "--strength 1.6" in choice.doubt_of(Fitted(NoiseModel.white(5), 4, 8, 0, 21, 1), step=1)
+
+
+def test_python_warns_when_it_finds_next_to_nothing():
+    with pytest.warns(UserWarning, match='hardly any noise.*sigma="2%"'):
+        denoise(as_bytes(ndimage.gaussian_filter(coffee(256) * 1.0, (1, 1, 0))))
+
+
+def test_each_slice_of_a_volume_gets_its_own_light_back():
+    clean = np.full((1, 2, 48, 48), 170, np.float32)
+    clean[:, 0, :, :24] = 50
+    grainy = noisy(clean, 14)
+    apart = [with_light_restored(grainy[:, [z]], clean[:, [z]], 1) for z in range(2)]
+    assert np.allclose(with_light_restored(grainy, clean, 1), np.concatenate(apart, axis=1))
+
+
+def test_values_with_an_offset_have_no_tone_curve(shared):
+    shot = read(shared / "data/sidd/noisy/15_1.png")
+    assert denoise(shot).mean() > shot.mean() + 1
+    assert denoise(shot - 128.0).mean() == pytest.approx(shot.mean() - 128, abs=0.2)
+
+
+def test_a_photograph_with_doubled_pixels(shared):
+    shot, truth = (
+        read(shared / f"data/cc15/d800_iso3200_1_{kind}.png")[:128, :128, :3]
+        .repeat(2, 0)
+        .repeat(2, 1)
+        for kind in ("real", "mean")
+    )
+    assert psnr(truth, denoise(shot)) > psnr(truth, shot) + 1.5
 
 
 def test_finding_next_to_nothing_comes_with_a_note(nlm):

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 
 from nlm_cli.noise.estimate.evidence import Evidence
-from nlm_cli.noise.estimate.fitted import Fitted, fit_correlated
+from nlm_cli.noise.estimate.fitted import Fitted, fit_correlated, fit_enlarged
 from nlm_cli.noise.estimate.laws import fit_law
 from nlm_cli.noise.model import NoiseModel
 
@@ -14,6 +14,8 @@ PLAINLY_WHITE = 0.3  # a tilt; the typical block of the picture is then nothing 
 LIKELY_WHITE = 0.3  # under even odds, because the laws are exact where they hold
 LAW_EXCESS = 1.5  # a law that finds this much more noise than is likely has measured texture
 UNSURE = 2.0  # the likely sigmas reach this many times above or below the chosen one
+VISIBLE = 2.0  # on the 0-255 scale; more noise than this is never called hardly any
+ENLARGED_EXCESS = 3.0  # halving a clean picture raises its estimate by less than this factor
 
 
 @dataclass(frozen=True)
@@ -21,21 +23,28 @@ class Estimate:
     model: NoiseModel | None  # None: the image is TOO_LITTLE
     doubt: str | None = None  # a note for the user, with what to try
 
-    @property
-    def is_unsure(self) -> bool:
-        return self.doubt not in (None, HARDLY_ANY)
+
+def _faint(fitted: Fitted, step: float) -> float:
+    """Less noise than this is lost in the rounding, or under the picture's own finest detail."""
+    return max(step, 0.4 * fitted.fine_detail)
 
 
 def doubt_of(fitted: Fitted, step: float) -> str | None:
-    sigma = fitted.model.sigma
-    # Less noise than this is lost in the rounding, or under the picture's own finest detail.
-    faint = max(step, 0.4 * fitted.fine_detail)
-    if fitted.most > UNSURE * max(sigma, faint):
+    sigma, faint = fitted.model.sigma, _faint(fitted, step)
+    if fitted.most > UNSURE * max(sigma, faint) or VISIBLE < sigma < faint:
         strength = float(f"{min(fitted.most / sigma, 1000):.2g}")
         return f"{IN_DOUBT}; if noise remains, try --strength {strength:g}"
     if sigma > UNSURE * max(fitted.least, faint):
         return f"{IN_DOUBT}; if detail is lost, try --strength 0.5"
     return HARDLY_ANY if sigma < faint else None
+
+
+def _or_enlarged(evidence: Evidence, fitted: Fitted) -> Fitted:
+    """Where next to no noise was found, it may all be coarser than a pixel."""
+    if fitted.model.sigma >= _faint(fitted, evidence.step) or not (wider := fit_enlarged(evidence)):
+        return fitted
+    enough = max(ENLARGED_EXCESS * fitted.model.sigma, _faint(wider, evidence.step))
+    return wider if wider.model.sigma > enough else fitted
 
 
 def _law_that_holds(evidence: Evidence, fitted: Fitted) -> NoiseModel | None:
@@ -61,4 +70,5 @@ def estimate_noise(evidence: Evidence, kind: str) -> Estimate:
         return Estimate(None)
     if kind == "auto" and (law := _law_that_holds(evidence, fitted)):
         return Estimate(law, HARDLY_ANY if law.sigma < evidence.step else None)
+    fitted = _or_enlarged(evidence, fitted)
     return Estimate(fitted.model, doubt_of(fitted, evidence.step))

@@ -3,15 +3,19 @@
 Padding, clipping and drawings cannot tell.
 """
 
+import copy
+
 import numpy as np
 
 from nlm_cli.kernels.runtime import Planes
 from nlm_cli.noise.estimate.blocks import SIDE, Grid, Mask
 from nlm_cli.noise.hints import NO_HINTS, Hints
+from nlm_cli.pyramid import enlarged, halve
 
 FEWEST_BLOCKS = 16
 MOSTLY_EQUAL = 0.6  # of neighbouring pixels; rounded noise of sigma 0.5 stays below this
 CLIPPED = 0.1  # of a block's pixels
+BLOWN, NEARLY_WHITE = 0.9, 0.7  # of 4x4 pixels, that are clipped and have all channels this bright
 
 
 class Evidence:
@@ -40,6 +44,23 @@ class Evidence:
 
     def channel(self, number: int) -> "Evidence":
         return Evidence(self.planes[number : number + 1], False, self.holes, self.zero, self.hints)
+
+    def halved(self) -> "Evidence":
+        holes = self.holes
+        if holes is not None:
+            holes = halve(holes[None].astype(np.float32))[0] > 0
+        return Evidence(halve(self.planes), self.rgb, holes, self.zero)
+
+    def without_highlights(self) -> "Evidence":
+        """A sensor that is full has no noise. Its colour need not be white, nor quite even."""
+        lowest = self.planes.min(axis=0, keepdims=True)
+        marked = (self.brightest & (lowest > NEARLY_WHITE * self.planes.max())).astype(np.float32)
+        blown = enlarged(halve(halve(marked)), 4, marked.shape)[0] > BLOWN
+        if not blown.any():
+            return self
+        rest = copy.copy(self)
+        rest.holes = blown if self.holes is None else blown | self.holes
+        return rest if rest.suffices() else self
 
     def usable(self, counting_photons: bool = False) -> Mask:
         """One flag for each of `Blocks.of(planes)`.

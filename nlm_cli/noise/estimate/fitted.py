@@ -12,6 +12,7 @@ from nlm_cli.noise.model import MAX_SCALES, NoiseModel, Values
 
 ABOVE_CAUTIOUS = 1.3  # the most that a level may be, as a multiple of the 30% quantile
 CURVE_TRUST = 0.8  # as an exponent on the factors
+FINEST_SHARE = 0.5  # of the next scale's deviation, in an enlarged picture
 WORTH_RELIGHTING = (4, 7)  # weaker noise darkens a picture by less than half a level
 
 
@@ -42,15 +43,17 @@ def _brightness_caution(features: Features) -> float:
     return float(np.clip(most / least / 2, 1, 4) ** -0.35)
 
 
-def _tone_curve(chance: float, sigma: float, rgb: bool) -> float:
+def _tone_curve(chance: float, sigma: float, evidence: Evidence) -> float:
     """Grey pictures are often measurements, whose means must stay: they need near certainty."""
-    sure = np.interp(chance, (0.5, 0.8) if rgb else (0.9, 0.98), (0, 1))
+    if evidence.zero:  # the curve's black is not known
+        return 0.0
+    sure = np.interp(chance, (0.5, 0.8) if evidence.rgb else (0.9, 0.98), (0, 1))
     return float(sure * np.interp(sigma, WORTH_RELIGHTING, (0, 1)))
 
 
 def _of_one(evidence: Evidence) -> Fitted | None:
     """For one channel, or RGB."""
-    features = features_of(evidence)
+    features = features_of(evidence.without_highlights())
     if features is None:
         return None
     prediction = predict(features)
@@ -66,11 +69,22 @@ def _of_one(evidence: Evidence) -> Fitted | None:
         evidence.rgb,
         brightness=tuple(features.knots.tolist()),
         factor=tuple((prediction.factors**CURVE_TRUST).tolist()),
-        tone_curve=_tone_curve(prediction.tone_curved, sigma, evidence.rgb),
+        tone_curve=_tone_curve(prediction.tone_curved, sigma, evidence),
         version=2,
     )
     least, most = levels[[0, -1]].tolist()
     return Fitted(model, least, most, prediction.white, features.reference, features.tilt)
+
+
+def fit_enlarged(evidence: Evidence) -> Fitted | None:
+    """For a picture whose finest scale is empty, as after enlarging: the fit at half its size."""
+    halved = evidence.halved()
+    fitted = fit_correlated(halved) if halved.suffices() else None
+    if fitted is None:
+        return None
+    coarser = fitted.model.scales
+    finest = tuple(FINEST_SHARE * sigma for sigma in coarser[0])
+    return replace(fitted, model=replace(fitted.model, scales=(finest, *coarser[:-1])))
 
 
 def fit_correlated(evidence: Evidence) -> Fitted | None:

@@ -20,11 +20,11 @@ CLIPPING_GAIN, CLIPPING_POWER = 0.7, 1.3
 def _among_like_cells(values: Planes, levels: Planes) -> Planes:
     """Local means that stay on their own side of an edge. `values` stacks several planes."""
     height, width = levels.shape[-2:]
-    margins = [(0, 0), (REACH, REACH), (REACH, REACH)]
-    around, their_levels = (np.pad(each[:, 0], margins, "reflect") for each in (values, levels))
+    margins = [(0, 0), (0, 0), (REACH, REACH), (REACH, REACH)]
+    around, their_levels = (np.pad(each, margins, "reflect") for each in (values, levels))
     total, weights = np.zeros_like(values), np.zeros_like(levels)
     for down, across in np.ndindex(2 * REACH + 1, 2 * REACH + 1):
-        part = (slice(None), None, slice(down, down + height), slice(across, across + width))
+        part = (..., slice(down, down + height), slice(across, across + width))
         weight = 1 / np.square(1 + np.square((their_levels[part] - levels) / ALIKE))
         total += weight * around[part]
         weights += weight
