@@ -111,7 +111,7 @@ def test_added_noise_keeps_the_mean(picture, blur):
     assert denoise(image).mean() == pytest.approx(image.mean(), abs=0.3)
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(6))
 def test_stars_keep_their_colour(seed):
     rng = np.random.default_rng(seed)
     places, sky = tuple(rng.integers(8, 184, (2, 40))), np.zeros((192, 192, 3))

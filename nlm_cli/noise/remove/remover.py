@@ -12,6 +12,7 @@ from nlm_cli.noise.model import NoiseModel, Values
 from nlm_cli.noise.remove.detail import lost_contrast, shrunk_octave
 from nlm_cli.noise.remove.light import with_light_restored
 from nlm_cli.noise.remove.margins import working_sigmas
+from nlm_cli.noise.remove.spots import Spots
 from nlm_cli.noise.remove.stabilise import stabiliser_for
 from nlm_cli.pyramid import double, enlarged, halve
 
@@ -49,6 +50,10 @@ class Remover:
         if self.model.opponent:
             result = self._coarse_to_fine(to_opponent(planes), sigmas, False, variance, runtime)
             result = to_rgb(result)
+            if self.model.version > 1:
+                factor = 1 if variance is None else np.sqrt(halve(variance))
+                stars = Spots.of(result, self.model.sigma * self.strength * factor, True, False)
+                result = stars.restored(planes, result)
         else:
             result = self._coarse_to_fine(planes, sigmas, rgb, variance, runtime)
         if self.model.tone_curve:
