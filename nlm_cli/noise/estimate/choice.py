@@ -15,6 +15,7 @@ LIKELY_WHITE = 0.3  # under even odds, because the laws are exact where they hol
 LAW_EXCESS = 1.5  # a law that finds this much more noise than is likely has measured texture
 UNSURE = 2.0  # the likely sigmas reach this many times above or below the chosen one
 VISIBLE = 2.0  # on the 0-255 scale; more noise than this is never called hardly any
+SOFT = 4.0  # an enlarged picture has less fine detail than this
 ENLARGED_EXCESS = 3.0  # halving a clean picture raises its estimate by less than this factor
 
 
@@ -41,7 +42,8 @@ def doubt_of(fitted: Fitted, step: float) -> str | None:
 
 def _or_enlarged(evidence: Evidence, fitted: Fitted) -> Fitted:
     """Where next to no noise was found, it may all be coarser than a pixel."""
-    if fitted.model.sigma >= _faint(fitted, evidence.step) or not (wider := fit_enlarged(evidence)):
+    is_empty = fitted.model.sigma < _faint(fitted, evidence.step) and fitted.fine_detail < SOFT
+    if not is_empty or not (wider := fit_enlarged(evidence)):
         return fitted
     enough = max(ENLARGED_EXCESS * fitted.model.sigma, _faint(wider, evidence.step))
     return wider if wider.model.sigma > enough else fitted

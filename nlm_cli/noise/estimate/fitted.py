@@ -13,7 +13,7 @@ from nlm_cli.noise.model import MAX_SCALES, NoiseModel, Values
 ABOVE_CAUTIOUS = 1.3  # the most that a level may be, as a multiple of the 30% quantile
 CURVE_TRUST = 0.8  # as an exponent on the factors
 FINEST_SHARE = 0.5  # of the next scale's deviation, in an enlarged picture
-WORTH_RELIGHTING = (4, 7)  # weaker noise darkens a picture by less than half a level
+WORTH_RELIGHTING = (5.5, 9)  # weaker noise darkens a picture by about half a level at most
 
 
 @dataclass(frozen=True)

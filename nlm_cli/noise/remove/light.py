@@ -14,7 +14,7 @@ REACH = 3  # in cells of 4x4 pixels
 ALIKE = 25.0  # cells that differ in level by much more than this do not share a correction
 # Clipping a share z of the samples moves their mean by about 0.7 z^1.3 of their deviation.
 # Fitted on SIDD; Gaussian noise that is clipped once would give somewhat more.
-CLIPPING_GAIN, CLIPPING_POWER = 0.7, 1.3
+CLIPPING_GAIN, CLIPPING_POWER = 0.76, 1.3
 
 
 def _among_like_cells(values: Planes, levels: Planes) -> Planes:

@@ -11,6 +11,7 @@ import numpy as np
 
 from nlm_cli.kernels.runtime import Planes
 from nlm_cli.neighbourhoods import Mask, box_means, grown
+from nlm_cli.noise.model import Values
 from nlm_cli.pyramid import double, halve
 
 RING = [(y, x) for y in (0, 2, 4) for x in (0, 2, 4) if (y, x) != (2, 2)]
@@ -20,7 +21,7 @@ FAINT, BRIGHT = (2.5, 0.7), (6.0, 2.0)
 
 
 def _around(spots: Mask, reach: int, together: bool) -> Planes:
-    spots = spots.any(axis=0, keepdims=True) if together else spots
+    spots = np.logical_or.reduce(spots, keepdims=True) if together else spots
     return box_means(grown(spots, reach).astype(np.float32), 1)
 
 
@@ -33,7 +34,7 @@ class Spots:
 
     @classmethod
     def of(
-        cls, result: Planes, deviation: Planes | float, together: bool, skirts: bool = True
+        cls, result: Planes, deviation: Values | float, together: bool, skirts: bool = True
     ) -> "Spots":
         """With `together`, a spot in one channel counts in all."""
         cells = halve(result)
