@@ -24,10 +24,10 @@ from nlm_cli.noise.estimate.features import (
     nearest_to_knots,
 )
 from nlm_cli.noise.estimate.regression import total_deviation
-from nlm_cli.noise.hints import NO_HINTS, Hints
 from nlm_cli.noise.model import MAX_SCALES, Values
 from nlm_cli.noise.synthesis.camera import between
 from nlm_cli.pyramid import double, halve
+from nlm_cli.source import NO_HINTS, Hints
 from textures import Rng
 
 REPOSITORY = Path(__file__).resolve().parent.parent

@@ -20,7 +20,7 @@ from nlm_cli.pipeline.denoiser import Denoiser
 from nlm_cli.pipeline.levels import infer_levels, infer_stack_levels
 from nlm_cli.pipeline.noise_of import noise_of
 from nlm_cli.pipeline.settings import make_settings
-from nlm_cli.pipeline.source import Array, Source, has_channel_axis
+from nlm_cli.source import Array, Source, has_channel_axis
 
 ChannelAxis = int | Literal["auto"] | None
 

@@ -8,19 +8,22 @@ from collections.abc import Generator, Sequence
 from contextlib import ExitStack
 from typing import Any
 
+from nlm_cli import __version__
 from nlm_cli.batch.cores import Cores, in_order
 from nlm_cli.batch.outcome import Outcome, Task, attempt
 from nlm_cli.errors import NlmError, describe, import_extra
 from nlm_cli.kernels.runtime import ignore_progress
-from nlm_cli.machine import thread_count
+from nlm_cli.machine import thread_count, usable_cores
 
 CONNECT_SECONDS = 4
 WORKER_SECONDS = 60  # a batch system may still be starting them
 QUEUED = 4096
 
 
-def threads_for_a_task(requested: int | None, slots_on_host: int) -> int:
-    return requested or max(1, thread_count() // slots_on_host)
+def threads_for_a_task(requested: int | None, slots_on_host: int, has_nanny: bool = False) -> int:
+    """Dask's nanny sets OMP_NUM_THREADS=1 of its own accord, so that value is not the user's."""
+    is_dasks = has_nanny and os.environ.get("OMP_NUM_THREADS") == "1"
+    return requested or max(1, (usable_cores() if is_dasks else thread_count()) // slots_on_host)
 
 
 def _on_worker(
@@ -28,8 +31,26 @@ def _on_worker(
 ) -> Outcome[Any]:
     worker = import_extra("distributed", "cluster", "--scheduler").get_worker()
     # On a host that joined after the start, only this worker's own slots are known.
-    count = threads_for_a_task(threads, slots.get(worker.ip, worker.state.nthreads))
+    on_host = slots.get(worker.ip, worker.state.nthreads)
+    count = threads_for_a_task(threads, on_host, has_nanny=bool(worker.nanny))
     return attempt(task, item, Cores(count), ignore_progress)
+
+
+def _require_nlm(client: Any, address: str) -> None:
+    """The scheduler needs it too, because it unpacks the tasks."""
+
+    def installed_version() -> str | None:  # a local function travels whole, needing no import
+        try:
+            return __import__("nlm_cli").__version__
+        except ImportError:
+            return None
+
+    versions = {f"the scheduler at {address}": client.run_on_scheduler(installed_version)}
+    versions |= {f"the worker at {at}": each for at, each in client.run(installed_version).items()}
+    for machine, version in versions.items():
+        if version != __version__:
+            cause = f"has nlm {version}" if version else "does not have nlm installed"
+            raise NlmError(f"{machine} {cause}; install nlm {__version__} there, and restart it")
 
 
 def _connect(address: str, threads: int | None, stack: ExitStack) -> Any:
@@ -59,6 +80,7 @@ def _connect(address: str, threads: int | None, stack: ExitStack) -> Any:
         raise NlmError(
             f"the scheduler at {address} has no workers; start some with 'dask worker'"
         ) from error
+    _require_nlm(client, address)
     return client
 
 

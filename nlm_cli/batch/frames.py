@@ -20,7 +20,7 @@ from nlm_cli.pipeline.denoiser import Denoiser
 from nlm_cli.pipeline.levels import Levels, infer_levels, infer_stack_levels, is_rescaled
 from nlm_cli.pipeline.noise_of import doubt_about_units
 from nlm_cli.pipeline.settings import Settings
-from nlm_cli.pipeline.source import ALL, Array, Source
+from nlm_cli.source import ALL, Array, Source
 
 
 def levels_by_frame(

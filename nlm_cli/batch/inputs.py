@@ -2,6 +2,7 @@
 
 import os
 import sys
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
@@ -9,6 +10,8 @@ from nlm_cli.errors import UsageError, describe
 from nlm_cli.io import formats
 from nlm_cli.io.atomic import STANDARD_STREAM
 from nlm_cli.text import marked_encoding
+
+Unread = Counter[str]  # images in formats that nlm does not read, by suffix
 
 
 @dataclass(frozen=True)
@@ -56,7 +59,7 @@ def _is_earlier_output(name: str, siblings: set[str], tag: str) -> bool:
 
 
 def _walk(
-    root: str, folder: str, recurse: bool, tag: str | None, seen: set[str]
+    root: str, folder: str, recurse: bool, tag: str | None, seen: set[str], unread: Unread
 ) -> Iterator[Input]:
     seen.add(os.path.realpath(folder))
     try:
@@ -73,11 +76,13 @@ def _walk(
         dangling = os.path.islink(path) and not os.path.lexists(os.path.realpath(path))
         if formats.by_name(path) and (os.path.isfile(path) or dangling):
             yield Input(path, root)
+        elif (suffix := formats.unread_suffix(path)) and os.path.isfile(path):
+            unread[suffix] += 1
     for path in sorted(paths, key=os.path.islink) if recurse else []:
         real = os.path.realpath(path)
         leads_up = os.path.realpath(root).startswith(os.path.join(real, ""))
         if os.path.isdir(path) and real not in seen and not leads_up:
-            yield from _walk(root, path, recurse, tag, seen)
+            yield from _walk(root, path, recurse, tag, seen, unread)
 
 
 def find_inputs(
@@ -85,15 +90,22 @@ def find_inputs(
     recurse: bool = False,
     tag: str | None = None,
     avoid: str | None = None,
+    unread: Unread | None = None,
 ) -> list[Input]:
     """In folders, hidden files and other suffixes are passed over. So are outputs: the folder
-    `avoid`, and names that are a neighbour's plus `tag`."""
+    `avoid`, and names that are a neighbour's plus `tag`. `unread` is added to."""
     inputs: list[Input] = []
     for argument in dict.fromkeys(arguments):
         if argument == STANDARD_STREAM or not os.path.isdir(argument):
             inputs.append(Input(argument))
             continue
-        found = list(_walk(argument, argument, recurse, tag, {os.path.realpath(avoid or argument)}))
+        seen, passed = {os.path.realpath(avoid or argument)}, Unread()
+        found = list(_walk(argument, argument, recurse, tag, seen, passed))
+        if unread is not None:
+            unread.update(passed)
         hint = "" if recurse else "; -r looks in its subfolders"
+        hint = (
+            f" that nlm reads, only {', '.join(sorted(passed))}; convert them" if passed else hint
+        )
         inputs += found or [Input(argument, argument, f"no images in this folder{hint}")]
     return inputs

@@ -5,7 +5,8 @@ import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from nlm_cli.batch.inputs import Input, find_inputs
+from nlm_cli.batch.inputs import Input, Unread, find_inputs
+from nlm_cli.batch.spelling import Spellings
 from nlm_cli.errors import UsageError
 from nlm_cli.io import formats
 from nlm_cli.io.atomic import STANDARD_STREAM, is_stream
@@ -21,10 +22,10 @@ class Job:
     problem: str | None = None
     key: str = ""  # the same wherever the folder is mounted
 
-    def absolute(self) -> "Job":
-        residual = self.residual and os.path.abspath(self.residual)
-        paths = {"input": os.path.abspath(self.input), "output": os.path.abspath(self.output)}
-        return replace(self, input=paths["input"], output=paths["output"], residual=residual)
+    def seen_from(self, folder: str) -> "Job":
+        source, output = (os.path.join(folder, path) for path in (self.input, self.output))
+        residual = self.residual and os.path.join(folder, self.residual)
+        return replace(self, input=source, output=output, residual=residual)
 
 
 @dataclass(frozen=True)
@@ -102,11 +103,12 @@ def _job(item: Input, request: Request) -> Job:
 
 
 def _refuse_clashes(jobs: list[Job]) -> None:
-    inputs = {os.path.realpath(job.input): job for job in jobs}
+    identity = Spellings().identity
+    inputs = {identity(job.input) for job in jobs}
     writers: dict[str, Job] = {}
     for job in jobs:
         for path in filter(None, () if job.problem else (job.output, job.residual)):
-            real = os.path.realpath(path)
+            real = identity(path)
             if writers.get(real) is job:
                 raise UsageError(f"the output and --residual are both {path}; change one")
             if real in writers:
@@ -114,7 +116,7 @@ def _refuse_clashes(jobs: list[Job]) -> None:
                     f"{writers[real].input} and {job.input} would both be written to {path}; "
                     f"rename one, or run them apart"
                 )
-            in_place = path is job.output and real == os.path.realpath(job.input)
+            in_place = path is job.output and real == identity(job.input)
             if real in inputs and not in_place and not is_stream(path):
                 raise UsageError(
                     f"{path} is an input, and would be overwritten; choose another output"
@@ -122,12 +124,12 @@ def _refuse_clashes(jobs: list[Job]) -> None:
             writers[real] = job
 
 
-def make_plan(request: Request) -> list[Job]:
+def make_plan(request: Request, unread: Unread | None = None) -> list[Job]:
     if STANDARD_STREAM in request.arguments and request.is_batch:
         raise UsageError("standard input (-) must be the only input")
     if "" in (request.output, request.residual):
         raise UsageError("an output's name is empty")
-    inputs = find_inputs(request.arguments, request.recurse, request.tag, request.output)
+    inputs = find_inputs(request.arguments, request.recurse, request.tag, request.output, unread)
     jobs = [_job(item, request) for item in inputs]
     jobs = list(
         {(os.path.abspath(job.input), os.path.abspath(job.output)): job for job in jobs}.values()

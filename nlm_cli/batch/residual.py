@@ -9,8 +9,8 @@ import numpy as np
 from nlm_cli.errors import NlmError
 from nlm_cli.io.formats import Format
 from nlm_cli.io.record import Frame, ImageFile, Metadata
-from nlm_cli.pipeline.levels import cast, full_scale
-from nlm_cli.pipeline.source import ALL, Array
+from nlm_cli.samples import cast, full_scale
+from nlm_cli.source import ALL, Array
 
 VISIBLE_DEVIATIONS = 4  # this many either way span black to white
 

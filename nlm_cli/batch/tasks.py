@@ -24,7 +24,7 @@ from nlm_cli.kernels.runtime import Progress
 from nlm_cli.noise.synthesis.recipe import NoiseMaker, Recipe
 from nlm_cli.pipeline.levels import cast_colours, convert, keep_no_data
 from nlm_cli.pipeline.settings import Settings
-from nlm_cli.pipeline.source import Array
+from nlm_cli.source import Array
 
 
 @dataclass(frozen=True)
@@ -43,6 +43,7 @@ class Output:
 class Done:
     facts: dict[str, Any]
     notes: list[str]
+    status: str = "done"
 
 
 @contextmanager
@@ -137,3 +138,18 @@ class AddNoiseTask:
             write_image(result, job.output, self.output.overwrite, self.output.quality)
             facts = self.recipe.facts(levels_of(image.frames[0]).range) | {"seed": self.seed}
         return Done(facts, list(result.notes))
+
+
+FileTask = DenoiseTask | AddNoiseTask
+
+
+@dataclass(frozen=True)
+class OnCluster:
+    """A worker has a working folder of its own, and may be given a finished job again."""
+
+    task: FileTask
+    folder: str
+
+    def __call__(self, job: Job, cores: Cores, progress: Progress) -> Done:
+        task = replace(self.task, output=replace(self.task.output, overwrite=True))
+        return task(job.seen_from(self.folder), cores, progress)

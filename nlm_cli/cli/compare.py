@@ -5,8 +5,9 @@ from typing import Any
 import click
 
 from nlm_cli.batch.cores import Cores
-from nlm_cli.batch.run import Where, run_tasks
-from nlm_cli.cli import console, options
+from nlm_cli.batch.outcome import Outcome
+from nlm_cli.cli import options
+from nlm_cli.cli.outcomes import run_and_report
 from nlm_cli.cli.tables import Printer
 from nlm_cli.errors import NlmError
 from nlm_cli.evaluation.pairs import Pair, load_test, pairs_of
@@ -52,19 +53,19 @@ def command(**values: Any) -> int:
         return score(first, second, levels.range, values["crop"]) | {"data_range": levels.range}
 
     printer = Printer(COLUMNS, ("type", *COLUMNS), values["as_json"], values["as_csv"])
-    pairs, rows = pairs_of(values["reference"], values["test"], values["recursive"]), []
-    with console.ProgressBar(len(pairs), values["quiet"]) as bar:
-        outcomes = run_tasks(compare, pairs, Where(values["threads"]), bar.advance)
-        for number, (pair, outcome) in enumerate(zip(pairs, outcomes, strict=True)):
-            bar.finish(number)
-            names = {"reference": pair.reference, "test": pair.test}
-            if outcome.result:
-                rows.append({"type": "result"} | names | outcome.result)
-                printer.add(rows[-1])
-            else:
-                console.complain(f"{pair.reference}: {outcome.error}", outcome.trace)
-                printer.add({"type": "error"} | names | {"error": outcome.error})
+    pairs = pairs_of(values["reference"], values["test"], values["recursive"])
+    rows: list[Row] = []
+
+    def report(pair: Pair, outcome: Outcome[Row]) -> None:
+        names = {"reference": pair.reference, "test": pair.test}
+        if outcome.result:
+            rows.append({"type": "result"} | names | outcome.result)
+            printer.add(rows[-1])
+        else:
+            printer.add({"type": "error"} | names | {"error": outcome.error})
+
+    status = run_and_report(compare, pairs, values, lambda pair: pair.reference, report)
     if rows and pairs[0].reference != values["reference"]:
         printer.add({"type": "mean"} | mean_of(rows))
     printer.finish()
-    return 0 if len(rows) == len(pairs) else 1
+    return status

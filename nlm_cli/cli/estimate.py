@@ -10,9 +10,10 @@ import click
 from nlm_cli.batch.cores import Cores
 from nlm_cli.batch.frames import levels_by_frame
 from nlm_cli.batch.inputs import Input, find_inputs
-from nlm_cli.batch.run import Where, run_tasks
+from nlm_cli.batch.outcome import Outcome
 from nlm_cli.cli import console, options
 from nlm_cli.cli.file_batch import require_piped
+from nlm_cli.cli.outcomes import run_and_report
 from nlm_cli.cli.side_files import require_free, write_bytes
 from nlm_cli.errors import NlmError, UsageError
 from nlm_cli.evaluation import plots
@@ -23,7 +24,7 @@ from nlm_cli.noise.known import NoiseSettings
 from nlm_cli.noise.model import NoiseModel
 from nlm_cli.pipeline.levels import Levels
 from nlm_cli.pipeline.noise_of import noise_of
-from nlm_cli.pipeline.source import spread
+from nlm_cli.source import spread
 
 EXAMPLES = """\b
 Examples:
@@ -126,19 +127,16 @@ def command(**values: Any) -> int:
     inputs = find_inputs(options.input_arguments(values), values["recursive"], "_denoised")
     for item in inputs:
         require_piped(item.path)
-    findings, failed = [], False
-    with console.ProgressBar(len(inputs), values["quiet"]) as bar:
-        outcomes = run_tasks(estimate, inputs, Where(values["threads"]), bar.advance)
-        for number, (item, outcome) in enumerate(zip(inputs, outcomes, strict=True)):
-            bar.finish(number)
-            if outcome.error is None:
-                _report(item.path, outcome.result, values["as_json"])
-                findings += [outcome.result] if outcome.result else []
-                continue
-            failed = True
-            console.complain(f"{item.path}: {outcome.error}", outcome.trace)
-            if values["as_json"]:
-                console.emit_json({"input": item.path, "error": outcome.error})
+    findings: list[Finding] = []
+
+    def report(item: Input, outcome: Outcome[Finding | None]) -> None:
+        if outcome.error is None:
+            _report(item.path, outcome.result, values["as_json"])
+            findings.extend([outcome.result] if outcome.result else [])
+        elif values["as_json"]:
+            console.emit_json({"input": item.path, "error": outcome.error})
+
+    status = run_and_report(estimate, inputs, values, lambda item: item.path, report)
     if values["save"] or values["plot"]:
         if not findings:
             raise NlmError("no noise could be estimated, so there is nothing to save or plot")
@@ -152,4 +150,4 @@ def command(**values: Any) -> int:
         if values["plot"]:
             figure = plots.noise_curves(model, levels.black, levels.black + levels.range)
             write_bytes(values["plot"], plots.rendered(figure, figure_format), values["overwrite"])
-    return 1 if failed else 0
+    return status

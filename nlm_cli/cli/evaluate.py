@@ -2,7 +2,6 @@
 
 import itertools
 import os
-from contextlib import closing
 from dataclasses import replace
 from typing import Any
 
@@ -10,10 +9,11 @@ import click
 
 from nlm_cli import __version__, methods
 from nlm_cli.batch.inputs import find_inputs
+from nlm_cli.batch.outcome import Outcome
 from nlm_cli.batch.plan import in_shard
-from nlm_cli.batch.run import Where, run_tasks
-from nlm_cli.cli import console, options
+from nlm_cli.cli import options
 from nlm_cli.cli.add_noise import recipe_of
+from nlm_cli.cli.outcomes import run_and_report
 from nlm_cli.cli.side_files import require_free, write_bytes
 from nlm_cli.cli.tables import Printer
 from nlm_cli.errors import UsageError
@@ -176,22 +176,24 @@ def command(**values: Any) -> int:
     experiment = Experiment(
         settings, told, values["data_range"], values["crop"], values["limits"], os.getcwd()
     )
-    where = Where(values["threads"], values["scheduler"])
     trials: list[Trial] = []
-    failures: set[tuple[str, str]] = set()
-    with (
-        console.ProgressBar(len(cases), values["quiet"]) as bar,
-        closing(run_tasks(experiment, cases, where, bar.advance, one_at_a_time=True)) as outcomes,
-    ):
-        for number, (case, outcome) in enumerate(zip(cases, outcomes, strict=True)):
-            bar.finish(number)
-            if outcome.result:
-                trials.append(outcome.result)
-                printer.add(outcome.result.row)
-            elif (failure := (case.pair.reference, str(outcome.error))) not in failures:
-                failures.add(failure)
-                console.complain(": ".join(failure), outcome.trace)
-                printer.add({"type": "error", "image": failure[0], "error": failure[1]})
+
+    def add_row(case: Case, outcome: Outcome[Trial]) -> None:
+        if outcome.result:
+            trials.append(outcome.result)
+            printer.add(outcome.result.row)
+        else:
+            printer.add({"type": "error", "image": case.pair.reference, "error": outcome.error})
+
+    status = run_and_report(
+        experiment,
+        cases,
+        values,
+        lambda case: case.pair.reference,
+        add_row,
+        one_at_a_time=True,
+        each_error_once=True,
+    )
     means = means_by((trial.row for trial in trials), ("level", "method"))
     for mean in means:
         printer.add(mean)
@@ -202,4 +204,4 @@ def command(**values: Any) -> int:
         write_bytes(
             values["report"], report.render_report(trials, means, about), values["overwrite"]
         )
-    return 1 if failures else 0
+    return status

@@ -4,16 +4,15 @@ import os
 import sys
 import time
 from collections import Counter
-from contextlib import closing
-from dataclasses import replace
 from typing import Any
 
+from nlm_cli.batch.inputs import Unread
 from nlm_cli.batch.outcome import Outcome
 from nlm_cli.batch.plan import Job, Request, in_shard, make_plan
-from nlm_cli.batch.run import Where, run_tasks
-from nlm_cli.batch.tasks import AddNoiseTask, DenoiseTask, Done, Output
+from nlm_cli.batch.tasks import Done, FileTask, OnCluster, Output
 from nlm_cli.cli import console
 from nlm_cli.cli.options import Values, input_arguments
+from nlm_cli.cli.outcomes import run_and_report
 from nlm_cli.errors import UsageError
 from nlm_cli.io.atomic import STANDARD_STREAM, exists_error, is_stream, is_taken
 from nlm_cli.kernels.runtime import active_tier
@@ -47,37 +46,44 @@ def _check_streams(jobs: list[Job], values: Values) -> None:
             raise UsageError("a cluster needs files, and outputs apart from the inputs; change -o")
 
 
-def _status_before_work(job: Job, values: Values) -> tuple[str, str | None] | None:
+def _outcome_without_work(job: Job, values: Values) -> Outcome[Done] | None:
     if job.problem:
-        return "failed", job.problem
+        return Outcome(error=job.problem)
     if job.input != STANDARD_STREAM and not os.path.exists(job.input):
-        return "failed", "no such file or folder; check the name"
+        return Outcome(error="no such file or folder; check the name")
     if is_taken(job.output) and values["skip_existing"]:
-        return "skipped", None
+        return Outcome(Done({}, [], "skipped"))
     for path in filter(None, (job.output, None if values["skip_existing"] else job.residual)):
         if is_taken(path) and not values["overwrite"]:
-            return "failed", f"{exists_error(path)}, or --skip-existing"
-    return ("planned", None) if values["dry_run"] else None
+            return Outcome(error=f"{exists_error(path)}, or --skip-existing")
+    return Outcome(Done({}, [], "planned")) if values["dry_run"] else None
 
 
-def _report(job: Job, status: str, outcome: Outcome[Done], values: Values) -> None:
-    name = "standard input" if job.input == STANDARD_STREAM else job.input
-    done = outcome.result or Done({}, [])
-    if outcome.error:
-        console.complain(f"{name}: {outcome.error}", outcome.trace)
+def _name(job: Job) -> str:
+    return "standard input" if job.input == STANDARD_STREAM else job.input
+
+
+def _print(job: Job, done: Done, error: str | None, values: Values) -> None:
     for note in () if values["quiet"] else done.notes:
-        console.tell(f"{name}: {note}")
+        console.tell(f"{_name(job)}: {note}")
     if values["as_json"]:
-        record: dict[str, Any] = {"input": job.input, "output": job.output, "status": status}
+        record: dict[str, Any] = {"input": job.input, "output": job.output, "status": done.status}
         record |= done.facts | ({"notes": done.notes} if done.notes else {})
-        console.emit_json(record | ({"error": outcome.error} if outcome.error else {}))
-    elif status == "planned":
+        console.emit_json(record | ({"error": error} if error else {}))
+    elif done.status == "planned":
         console.emit(f"{job.input} -> {job.output}")
-    elif status == "done" and not is_stream(job.output):
+    elif done.status == "done" and not is_stream(job.output):
         console.emit(job.output)
 
 
-def run_file_batch(task: DenoiseTask | AddNoiseTask, tag: str, values: Values) -> int:
+def _summary(counts: Counter[str], unread: Unread, seconds: float, dry_run: bool) -> str:
+    kinds = ("planned" if dry_run else "done", "skipped", "failed")
+    text = ", ".join(f"{counts[kind]} {kind}" for kind in kinds) + f" in {seconds:.1f} s"
+    passed = ", ".join(f"{count} {suffix}" for suffix, count in sorted(unread.items()))
+    return f"{text}; passed over, in formats that nlm does not read: {passed}" if passed else text
+
+
+def run_file_batch(task: FileTask, tag: str, values: Values) -> int:
     started = time.perf_counter()
     active_tier()  # a wrong NLM_ISA is one usage error, not one for each file
     request = Request(
@@ -89,32 +95,24 @@ def run_file_batch(task: DenoiseTask | AddNoiseTask, tag: str, values: Values) -
         values["recursive"],
         listed=values["files_from"] is not None,
     )
-    jobs = [job for job in make_plan(request) if in_shard(job.key, values["shard"])]
+    unread = Unread()
+    jobs = [job for job in make_plan(request, unread) if in_shard(job.key, values["shard"])]
     _check_streams(jobs, values)
-    settled = [_status_before_work(job, values) for job in jobs]
-    work = [job for job, status in zip(jobs, settled, strict=True) if status is None]
-    if values["scheduler"]:
-        work = [job.absolute() for job in work]
-        task = replace(task, output=replace(task.output, overwrite=True))  # checked above
-
     counts: Counter[str] = Counter()
-    where = Where(values["threads"], values["scheduler"])
-    with (
-        console.ProgressBar(len(work), values["quiet"]) as bar,
-        closing(run_tasks(task, work, where, bar.advance)) as outcomes,
-    ):
-        numbered = enumerate(outcomes)
-        for job, early in zip(jobs, settled, strict=True):
-            if early is None:
-                number, outcome = next(numbered)
-                status = "failed" if outcome.error else "done"
-                bar.finish(number)
-            else:
-                status, outcome = early[0], Outcome(error=early[1])
-            counts[status] += 1
-            _report(job, status, outcome, values)
+
+    def report(job: Job, outcome: Outcome[Done]) -> None:
+        done = outcome.result or Done({}, [], "failed")
+        counts[done.status] += 1
+        _print(job, done, outcome.error, values)
+
+    status = run_and_report(
+        OnCluster(task, os.getcwd()) if values["scheduler"] else task,
+        jobs,
+        values,
+        _name,
+        report,
+        settled=lambda job: _outcome_without_work(job, values),
+    )
     if (request.is_batch or counts["skipped"]) and not values["quiet"]:
-        kinds = ("planned" if values["dry_run"] else "done", "skipped", "failed")
-        tally = ", ".join(f"{counts[kind]} {kind}" for kind in kinds)
-        console.tell(f"{tally} in {time.perf_counter() - started:.1f} s")
-    return 1 if counts["failed"] else 0
+        console.tell(_summary(counts, unread, time.perf_counter() - started, values["dry_run"]))
+    return status

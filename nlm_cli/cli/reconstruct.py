@@ -16,9 +16,9 @@ from nlm_cli.io.record import ImageFile, array_frames
 from nlm_cli.kernels.runtime import Runtime
 from nlm_cli.machine import thread_count
 from nlm_cli.parameters import Spec
-from nlm_cli.pipeline.levels import cast
 from nlm_cli.pipeline.settings import make_settings
-from nlm_cli.pipeline.source import Array
+from nlm_cli.samples import cast
+from nlm_cli.source import Array
 from nlm_cli.tomography.angles import Angles
 from nlm_cli.tomography.reconstruct import Loop, Round, back_project, iterate, projectors
 from nlm_cli.tomography.stacks import load_reference, load_sinograms

@@ -14,14 +14,13 @@ from nlm_cli.evaluation.scores import Row, score
 from nlm_cli.io.files import load_stack
 from nlm_cli.io.record import Limits
 from nlm_cli.kernels.runtime import Progress, Runtime
-from nlm_cli.noise.hints import NO_HINTS
 from nlm_cli.noise.known import NoiseSettings
 from nlm_cli.noise.synthesis.recipe import NoiseMaker, Recipe
 from nlm_cli.pipeline.denoiser import Denoiser
 from nlm_cli.pipeline.levels import Levels, infer_levels
 from nlm_cli.pipeline.noise_of import noise_of
 from nlm_cli.pipeline.settings import Settings
-from nlm_cli.pipeline.source import Array, Source
+from nlm_cli.source import NO_HINTS, Array, Source
 
 DETAIL_SIDE = 96
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from nlm_cli.errors import NlmError
-from nlm_cli.pipeline.source import Array
+from nlm_cli.source import Array
 
 # Wang, Bovik, Sheikh and Simoncelli (2004): an 11x11 Gaussian window, population covariance.
 SSIM_SIDE = 11

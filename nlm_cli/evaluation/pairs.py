@@ -12,7 +12,7 @@ from nlm_cli.io import formats
 from nlm_cli.io.files import load_stack
 from nlm_cli.io.record import Limits
 from nlm_cli.pipeline.levels import Levels, infer_levels
-from nlm_cli.pipeline.source import Source
+from nlm_cli.source import Source
 
 OWN_TAGS = re.compile(r"(_noisy|_denoised)+$")
 

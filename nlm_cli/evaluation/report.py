@@ -11,7 +11,7 @@ from nlm_cli.evaluation import plots
 from nlm_cli.evaluation.experiment import Trial
 from nlm_cli.evaluation.layout import HEADINGS, NUMBER_FORMATS, cells
 from nlm_cli.evaluation.scores import Row
-from nlm_cli.pipeline.source import Array
+from nlm_cli.source import Array
 
 MOST_PICTURED = 200  # trials; each adds about 40 kB
 COLUMNS = ("image", "level", "method", "seed", "psnr", "ssim", "mse", "seconds")

@@ -7,7 +7,7 @@ from typing import Any
 
 from nlm_cli.errors import NlmError
 from nlm_cli.evaluation import metrics
-from nlm_cli.pipeline.source import Array
+from nlm_cli.source import Array
 
 Row = dict[str, Any]
 MEASURES = ("psnr", "ssim", "mse", "seconds")

@@ -18,7 +18,7 @@ from nlm_cli.pipeline.levels import infer_levels
 from nlm_cli.pipeline.noise_of import noise_of
 from nlm_cli.pipeline.planes import Prepared
 from nlm_cli.pipeline.settings import Settings
-from nlm_cli.pipeline.source import Array, Source
+from nlm_cli.source import Array, Source
 
 
 def weights_at(source: Source, x: int, y: int, settings: Settings, runtime: Runtime) -> Array:

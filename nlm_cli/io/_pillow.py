@@ -8,7 +8,7 @@ from PIL import Image
 
 from nlm_cli.errors import NlmError
 from nlm_cli.io.record import Frame, Limits, Metadata, lazy_source
-from nlm_cli.pipeline.source import Array
+from nlm_cli.source import Array
 
 Image.MAX_IMAGE_PIXELS = None  # Limits does this job; Pillow's own limit refuses real scans
 MODES = {1: "L", 2: "LA", 3: "RGB", 4: "RGBA"}

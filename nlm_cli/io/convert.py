@@ -8,8 +8,8 @@ from nlm_cli.errors import NlmError
 from nlm_cli.io import exif
 from nlm_cli.io.formats import ALL_METADATA, Format
 from nlm_cli.io.record import Frame, ImageFile
-from nlm_cli.pipeline.levels import cast, full_scale
-from nlm_cli.pipeline.source import Array
+from nlm_cli.samples import cast, full_scale
+from nlm_cli.source import Array
 
 # By EXIF orientation: transpose first, then the steps down and across.
 UPRIGHT = {

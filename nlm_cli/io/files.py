@@ -16,8 +16,8 @@ from nlm_cli.io import formats
 from nlm_cli.io.atomic import STANDARD_STREAM, atomic_output
 from nlm_cli.io.convert import for_format
 from nlm_cli.io.record import ImageFile, Limits, array_frames, guarded
-from nlm_cli.pipeline.levels import full_scale
-from nlm_cli.pipeline.source import Array, Source
+from nlm_cli.samples import full_scale
+from nlm_cli.source import Array, Source
 
 
 @contextmanager

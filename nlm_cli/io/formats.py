@@ -40,7 +40,7 @@ FORMATS = {
         ),
         Format(
             "tiff",
-            (".tif", ".tiff", ".btf", ".tf8"),
+            (".tif", ".tiff", ".btf", ".tf8", ".stk", ".lsm"),
             rb"II[*+]\0|MM\0[*+]",
             metadata=ALL_METADATA,
             cmyk=True,
@@ -49,7 +49,7 @@ FORMATS = {
         ),
         Format(
             "jpeg",
-            (".jpg", ".jpeg", ".jpe"),
+            (".jpg", ".jpeg", ".jpe", ".jfif"),
             rb"\xff\xd8\xff",
             BYTES,
             alpha=False,
@@ -89,6 +89,13 @@ FORMATS = {
 }
 WRITABLE = tuple(name for name in FORMATS if name != "gif")
 HEAD_BYTES = 348
+UNREAD_SUFFIXES = re.compile(
+    r"\.(heic|heif|hif|avif|jxl|jp2|j2k|jpx|jxr|exr|hdr|pfm|pam|psd|psb|xcf|tga|pcx|ico|dds|qoi"
+    r"|dng|cr2|cr3|crw|nef|nrw|arw|raf|orf|rw2|pef|srw|x3f|3fr|iiq"  # cameras' raw files
+    r"|dcm|dicom|ima|fits|fit|fts|xisf|ser|mrc|mrcs|dm3|dm4|emd|nrrd|mha|mgz"
+    r"|czi|nd2|lif|oib|oir|ims|vsi|svs|ndpi|scn)$",
+    re.IGNORECASE,
+)
 
 
 def by_content(head: bytes) -> Format | None:
@@ -97,6 +104,12 @@ def by_content(head: bytes) -> Format | None:
 
 def by_name(name: str) -> Format | None:
     return next((f for f in FORMATS.values() if name.lower().endswith(f.suffixes)), None)
+
+
+def unread_suffix(name: str) -> str | None:
+    """For a file that is an image by its name, but that a folder's run does not take."""
+    match = UNREAD_SUFFIXES.search(name)
+    return match[0].lower() if match else None
 
 
 def split_suffix(name: str) -> tuple[str, str]:

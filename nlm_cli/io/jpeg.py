@@ -6,7 +6,7 @@ from typing import IO
 from nlm_cli.errors import NlmError
 from nlm_cli.io import _pillow
 from nlm_cli.io.record import ImageFile, Limits
-from nlm_cli.noise.hints import Hints
+from nlm_cli.source import Hints
 
 DEFAULT_QUALITY = 95
 LONGEST_SEGMENT = 65500

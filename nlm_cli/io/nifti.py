@@ -10,7 +10,7 @@ import numpy as np
 
 from nlm_cli.errors import NlmError, import_extra
 from nlm_cli.io.record import ImageFile, Limits, Metadata, array_frames, runs_along
-from nlm_cli.pipeline.levels import cast
+from nlm_cli.samples import cast
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from numpy.lib import format as npy_format
 
 from nlm_cli.errors import NlmError
 from nlm_cli.io.record import Damaged, ImageFile, Limits, array_frames, runs_along
-from nlm_cli.pipeline.source import has_channel_axis
+from nlm_cli.source import has_channel_axis
 
 
 @dataclass(frozen=True)

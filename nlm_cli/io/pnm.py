@@ -6,7 +6,7 @@ from typing import IO
 import numpy as np
 
 from nlm_cli.io.record import Damaged, Frame, ImageFile, Limits, Metadata, lazy_source
-from nlm_cli.pipeline.source import Array
+from nlm_cli.source import Array
 
 COMMENT = re.compile(rb"#([^\r\n]*)")
 NUMBER = re.compile(rb"(?:\s|#[^\r\n]*+)++([0-9]{1,10})")

@@ -11,7 +11,7 @@ import numpy as np
 from nlm_cli.errors import NlmError
 from nlm_cli.io.exif import iso
 from nlm_cli.machine import memory_limit
-from nlm_cli.pipeline.source import ALL, Array, Source
+from nlm_cli.source import ALL, Array, Source
 
 MAX_PIXELS = 2_000_000_000
 MAX_CHANNELS = 512

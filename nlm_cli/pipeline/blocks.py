@@ -3,7 +3,7 @@
 import itertools
 from dataclasses import dataclass
 
-from nlm_cli.pipeline.source import BAND_SAMPLES
+from nlm_cli.source import BAND_SAMPLES
 
 BLOCK_SAMPLES = 3 * 2048**2  # a method holds about ten float copies of its block
 # Blocks start on multiples of this. The kernels then add in the same order as on the whole

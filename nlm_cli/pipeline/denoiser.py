@@ -14,7 +14,7 @@ from nlm_cli.pipeline.levels import Levels, cast_colours, convert
 from nlm_cli.pipeline.noise_of import noise_of
 from nlm_cli.pipeline.planes import Prepared
 from nlm_cli.pipeline.settings import Settings
-from nlm_cli.pipeline.source import ALL, Array, Source
+from nlm_cli.source import ALL, Array, Source
 
 NO_NOISE = NoiseModel.white(0)
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from nlm_cli.kernels.runtime import Planes
 from nlm_cli.noise.estimate.blocks import Mask
-from nlm_cli.pipeline.source import Array, Source
+from nlm_cli.source import Array, Source
 
 LARGEST = 1e12  # on the 0-255 scale; squared and summed, this still fits float32
 

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from nlm_cli.kernels.runtime import Planes
-from nlm_cli.pipeline.source import Array, Source, spread
+from nlm_cli.samples import cast, full_scale
+from nlm_cli.source import Array, Source, spread
 
 USUAL_PEAKS = (255, 1023, 4095, 16383, 65535)
 OVERSHOOT = 1.5  # noise carries floats past their nominal white
@@ -36,27 +37,6 @@ class Levels:
             for plane, channel in zip(planes, planar, strict=True):
                 np.multiply(np.subtract(channel, self.black, dtype=float), self.gain, out=plane)
         return planes
-
-
-def cast(values: Array, dtype: np.dtype[Any], peak: int | None = None) -> Array:
-    """Rounded and clipped into an integer type. Floats are not clipped, only kept finite."""
-    if dtype.kind == "f":
-        if dtype.itemsize < 4:
-            limit = np.finfo(dtype).max
-            values = np.where(np.isfinite(values), np.clip(values, -limit, limit), values)
-        return values.astype(dtype, copy=False)
-    low, high = float(np.iinfo(dtype).min), float(peak or np.iinfo(dtype).max)
-    if dtype.itemsize > 2:
-        values = values.astype(float, copy=False)
-        high = np.nextafter(high, 0) if dtype.itemsize == 8 else high  # 2^63 itself would wrap
-    rounded = np.rint(values)
-    np.fmin(np.fmax(rounded, low, out=rounded), high, out=rounded)  # these turn NaN into `low`
-    return rounded.astype(dtype)
-
-
-def full_scale(dtype: np.dtype[Any], peak: int | None = None) -> float:
-    """The value of opaque alpha, or of white in a picture that uses its whole type."""
-    return float(peak or (np.iinfo(dtype).max if dtype.kind in "ui" else 1))
 
 
 def cast_colours(values: Array, source: Source, levels: Levels, dtype: np.dtype[Any]) -> Array:

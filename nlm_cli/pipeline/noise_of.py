@@ -12,7 +12,7 @@ from nlm_cli.noise.model import NoiseModel
 from nlm_cli.pipeline.holes import find_holes
 from nlm_cli.pipeline.levels import Levels
 from nlm_cli.pipeline.planes import is_grey
-from nlm_cli.pipeline.source import Source
+from nlm_cli.source import Source
 
 
 def _estimated(source: Source, levels: Levels, kind: str) -> Estimate:

@@ -8,7 +8,7 @@ from nlm_cli.kernels.runtime import Planes
 from nlm_cli.noise.estimate.blocks import Mask
 from nlm_cli.pipeline.holes import filled, find_holes
 from nlm_cli.pipeline.levels import Levels, keep_no_data
-from nlm_cli.pipeline.source import Array, Source
+from nlm_cli.source import Array, Source
 
 
 def is_grey(planes: Planes) -> bool:

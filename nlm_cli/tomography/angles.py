@@ -10,7 +10,7 @@ import numpy as np
 
 from nlm_cli.errors import NlmError, UsageError
 from nlm_cli.parameters import as_number
-from nlm_cli.pipeline.source import Array
+from nlm_cli.source import Array
 from nlm_cli.text import read_text
 
 MAX_BYTES = 2**22

@@ -15,7 +15,7 @@ from nlm_cli.noise.known import NoiseSettings, Sigma
 from nlm_cli.pipeline.denoiser import Denoiser
 from nlm_cli.pipeline.levels import Levels
 from nlm_cli.pipeline.settings import Settings
-from nlm_cli.pipeline.source import Array, Source
+from nlm_cli.source import Array, Source
 
 # Each sweep writes the data's noise into the image again, as streaks that are stronger than
 # the differences between neighbouring pixels show.

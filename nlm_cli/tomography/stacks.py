@@ -6,7 +6,7 @@ from nlm_cli.errors import NlmError
 from nlm_cli.io.files import load_stack
 from nlm_cli.io.record import Limits
 from nlm_cli.pipeline.levels import infer_levels
-from nlm_cli.pipeline.source import Array, Source
+from nlm_cli.source import Array, Source
 
 COPIES_IN_A_SWEEP = 8
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from nlm_cli.io.record import Damaged
-from nlm_cli.pipeline.source import Array
+from nlm_cli.source import Array
 
 WHOLE_PAGE_BYTES = 2**28
 CACHE_BYTES = 2**26

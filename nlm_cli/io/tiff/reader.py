@@ -14,7 +14,7 @@ from nlm_cli.io.record import Damaged, Frame, ImageFile, Limits, Metadata, guard
 from nlm_cli.io.tiff import native, structure
 from nlm_cli.io.tiff.pixels import PixelReader, bytes_in_memory, check_segments
 from nlm_cli.parameters import as_number
-from nlm_cli.pipeline.source import Array, Source
+from nlm_cli.source import Array, Source
 
 SUPPORTED = {"MINISWHITE", "MINISBLACK", "RGB", "PALETTE", "MASK", "SEPARATED", "YCBCR"}
 LOSSLESS = {"NONE", "LZW", "ADOBE_DEFLATE", "DEFLATE", "PACKBITS", "ZSTD", "LZMA"}

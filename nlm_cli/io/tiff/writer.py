@@ -14,7 +14,7 @@ from nlm_cli.io.exif import Directory, Entry, Layout
 from nlm_cli.io.record import Frame, ImageFile
 from nlm_cli.io.tiff import native
 from nlm_cli.io.tiff.pixels import WHOLE_PAGE_BYTES
-from nlm_cli.pipeline.source import BAND_SAMPLES, Array
+from nlm_cli.source import BAND_SAMPLES, Array
 
 CLASSIC_LIMIT = 2**32 - 2**25
 TILE = 256

@@ -9,8 +9,8 @@ import numpy as np
 
 from nlm_cli.kernels.runtime import Planes
 from nlm_cli.noise.estimate.blocks import SIDE, Grid, Mask
-from nlm_cli.noise.hints import NO_HINTS, Hints
 from nlm_cli.pyramid import enlarged, halve
+from nlm_cli.source import NO_HINTS, Hints
 
 FEWEST_BLOCKS = 16
 MOSTLY_EQUAL = 0.6  # of neighbouring pixels; rounded noise of sigma 0.5 stays below this

@@ -25,9 +25,9 @@ from nlm_cli.noise.estimate.blocks import (
     spectra_of,
 )
 from nlm_cli.noise.estimate.evidence import Evidence
-from nlm_cli.noise.hints import Hints
 from nlm_cli.noise.model import Values
 from nlm_cli.pyramid import halve
+from nlm_cli.source import Hints
 
 SCALES = 4
 KNOTS = 5  # of the curve over brightness

@@ -8,13 +8,24 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nlm_cli.errors import NlmError
-from nlm_cli.noise.hints import NO_HINTS, Hints
 
 Array = NDArray[Any]
 ALL = slice(None)
 SAMPLE_PIXELS = 1_400_000
 CROP_SIDE = 192
 BAND_SAMPLES = 2**25  # read at once from a wide image
+
+
+@dataclass(frozen=True)
+class Hints:
+    """What a file says about how its picture was made."""
+
+    iso: float | None = None
+    # JPEG's quantisation steps in reading order: 64 for brightness, then 64 for colour if any.
+    jpeg_tables: tuple[tuple[int, ...], ...] = ()
+
+
+NO_HINTS = Hints()
 
 
 @dataclass(frozen=True)
