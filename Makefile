@@ -25,6 +25,7 @@ demo: install
 	$(BIN)/nlm compare sample_images/coffee.png demo/coffee.png
 
 test: install $(VENV)/extra-test
+	$(BIN)/python -m compileall -q nlm_cli  # the tests start the command a thousand times
 	$(BIN)/python -m pytest -n auto
 
 lint: install $(VENV)/extra-lint

@@ -103,6 +103,28 @@ def batch() -> None:
     show("peak memory, 50 and 500 files", "{:.0f} and {:.0f} MB".format(*peaks))
 
 
+def syncing() -> None:
+    """500 PNGs of 256x256 at sigma 20, against the same run with fsync left out"""
+    small_pictures(500)
+
+    def run_after(setup: str, profile: str) -> None:
+        code = f"import os; {setup}; from nlm_cli.cli.main import main; main()"
+        arguments = *NLM[1:], "small", "-f", "--sigma", "20", "--profile", profile
+        subprocess.run(
+            [sys.executable, "-c", code, *arguments], stdout=subprocess.DEVNULL, check=True
+        )
+
+    setups = {"with": "pass", "without": "os.fsync = lambda descriptor: None"}
+    for profile in ("fast", "balanced"):
+        rivals = {name: partial(run_after, setup, profile) for name, setup in setups.items()}
+        times = race(rivals, rounds=5, patience=90)
+        show(
+            f"syncing adds, {profile}",
+            f"{times['with'] / times['without'] - 1:+.1%}",
+            "10% at most",
+        )
+
+
 def interruptions() -> None:
     """kill -9, Ctrl-C and a lying header"""
     small_pictures(500)
@@ -195,4 +217,4 @@ def linearity() -> None:
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
         os.chdir(scratch)
-        run_sections(__doc__, batch, interruptions, estimating, memory, linearity)
+        run_sections(__doc__, batch, syncing, interruptions, estimating, memory, linearity)

@@ -7,13 +7,15 @@ from collections.abc import Callable
 THREADS = 2
 
 
-def race(rivals: dict[str, Callable[[], object]], rounds: int = 5) -> dict[str, float]:
-    """Median seconds. Quick calls are repeated within a round; slow ones take part once."""
+def race(
+    rivals: dict[str, Callable[[], object]], rounds: int = 5, patience: float = 8
+) -> dict[str, float]:
+    """Median seconds. Quick calls repeat within a round; each stops after `patience` seconds."""
     times: dict[str, list[float]] = {name: [] for name in rivals}
     for _ in range(rounds):
         for name, call in rivals.items():
             spent = 0.0
-            while spent < 0.2 and sum(times[name]) < 8:
+            while spent < 0.2 and sum(times[name]) < patience:
                 started = time.perf_counter()
                 call()
                 times[name].append(time.perf_counter() - started)

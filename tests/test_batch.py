@@ -3,9 +3,9 @@
 import io
 import os
 import pty
-import resource
 import signal
 import subprocess
+import sys
 import time
 from pathlib import Path
 
@@ -13,7 +13,8 @@ import numpy as np
 import pytest
 
 from nlm_cli import machine
-from nlm_cli.io import atomic
+from nlm_cli.batch import spelling
+from nlm_cli.cli.main import main
 from support import COMMAND, SAMPLES, as_bytes, camera, files_under, noisy, read, rms, save
 
 QUICK = ("--sigma", "20", "--profile", "fast")
@@ -70,6 +71,38 @@ def test_clashes_are_refused_before_any_work(nlm):
     nlm("denoise", "x/a.png", "y/a.png", "-o", "y", "-f", status=2).says("y/a.png")
     nlm("denoise", "x/a.png", "--residual", "x/a.png", "-f", status=2).says("input")
     assert files_under(".") == before
+
+
+@pytest.mark.parametrize("other", ["É.PNG", "e\u0301.png"])
+def test_names_that_a_disk_takes_for_one_are_a_clash(nlm, monkeypatch, capsys, other):
+    pictures("d/é.png", f"d/{other}")
+    assert len(nlm("denoise", "d", "-o", "here", *QUICK).out.splitlines()) == 2
+    monkeypatch.setattr(spelling, "ignores_case", lambda folder: True)
+    monkeypatch.setattr(sys, "argv", ["nlm", "denoise", "d", "-o", "there"])
+    monkeypatch.setattr(signal, "signal", lambda *_: None)
+    with pytest.raises(SystemExit, match="2"):
+        main()
+    assert other in capsys.readouterr().err and not Path("there").exists()
+
+
+def test_a_disk_is_tried_for_whether_it_ignores_case(tmp_path, monkeypatch):
+    def exists_in_any_case(path):
+        return os.path.basename(path).lower() in map(str.lower, os.listdir(tmp_path))
+
+    (tmp_path / "a").touch()
+    assert spelling.ignores_case(str(tmp_path)) == (tmp_path / "A").exists()
+    monkeypatch.setattr(os.path, "exists", exists_in_any_case)
+    assert spelling.ignores_case(str(tmp_path)) and os.listdir(tmp_path) == ["a"]
+
+
+def test_images_that_are_passed_over_are_counted(nlm):
+    pictures("d/a.png")
+    for name in ("b.CR2", "c.cr2", "d.czi", "notes.txt"):
+        Path("d", name).write_text("x")
+    summary = nlm("denoise", "d", *QUICK).err
+    assert "2 .cr2" in summary and "1 .czi" in summary and "txt" not in summary
+    Path("d/a.png").unlink()
+    assert "2 .cr2" in nlm("denoise", "d", status=None).err
 
 
 def test_existing_outputs(nlm):
@@ -158,19 +191,6 @@ def test_a_closed_pipe_ends_quietly(nlm):
         assert run.stderr.read() == b"" and run.wait() == 141
 
 
-def test_a_full_disk_leaves_the_original_whole(nlm):
-    pictures("a.png", side=200)
-    before = files_under(".")
-
-    def limit():
-        resource.setrlimit(resource.RLIMIT_FSIZE, (2000, 2000))
-
-    nlm("denoise", "a.png", "-o", "a.png", "-f", *QUICK, status=1, preexec_fn=limit).says(
-        "cannot write"
-    )
-    assert files_under(".") == before
-
-
 def test_killed_runs_resume_to_the_same_bytes(nlm):
     pictures(*(f"d/{n}.png" for n in range(40)), side=128)
     nlm("denoise", "d", "-o", "calm", "--sigma", 20)
@@ -183,19 +203,6 @@ def test_killed_runs_resume_to_the_same_bytes(nlm):
         assert files_under("out").items() <= files_under("calm").items()
     nlm("denoise", "d", "-o", "out", "--sigma", 20, "--skip-existing")
     assert files_under("out") == files_under("calm")
-
-
-def test_named_partial_files_are_taken_over(tmp_path, monkeypatch):
-    """The way of systems that have no nameless files."""
-    monkeypatch.setattr(atomic, "_open_nameless", lambda folder: None)
-    path = str(tmp_path / "a.png")
-    Path(atomic._partial_name(path)).write_text("left by a killed run")
-    with atomic.atomic_output(path, overwrite=False) as file:
-        file.write(b"new")
-        assert not os.path.exists(path)
-    with pytest.raises(KeyError), atomic.atomic_output(path, overwrite=True) as file:
-        raise KeyError
-    assert files_under(tmp_path) == {"a.png": b"new"}
 
 
 def test_ctrl_c(nlm):

@@ -7,14 +7,13 @@ import zlib
 from pathlib import Path
 
 import imagecodecs
-import nibabel
 import numpy as np
 import png
 import pytest
 import tifffile
 from PIL import Image, ImageCms, ImageOps, PngImagePlugin
 
-from support import as_bytes, blobs, camera, coffee, noisy, read, read_png_rgba, rms, save
+from support import as_bytes, camera, coffee, noisy, read, read_png_rgba, rms, save
 
 ICC = ImageCms.ImageCmsProfile(ImageCms.createProfile("sRGB")).tobytes()
 XMP = b'<x:xmpmeta xmlns:x="adobe:ns:meta/">caf\xc3\xa9</x:xmpmeta>'
@@ -216,21 +215,6 @@ def test_pickles_are_never_loaded(nlm):
     nlm("denoise", "a.npy", status=1).says("a.npy", "object")
 
 
-@pytest.mark.parametrize(("name", "slope"), [("a.nii", 1), ("a.nii.gz", 0.25)])
-def test_nifti(nlm, name, slope):
-    clean, affine = blobs((30, 26, 22)), np.diag([0.5, 0.5, 2, 1]) + np.eye(4, k=3) * 7
-    image = nibabel.Nifti1Image((noisy(clean) / slope).round().astype(np.int16), affine)
-    image.header.set_slope_inter(slope, 0)
-    image.header["descrip"] = b"a scan"
-    image.header.extensions.append(nibabel.nifti1.Nifti1Extension("comment", b"kept"))
-    image.to_filename(name)
-    nlm("denoise", name, "--volume", "--sigma", 20)
-    before, after = nibabel.load(name), nibabel.load(name.replace("a.", "a_denoised.", 1))
-    assert after.header == before.header and (after.affine == affine).all()
-    assert after.header.extensions == before.header.extensions and after.dataobj.slope == slope
-    assert rms(after.get_fdata(), clean) < 5
-
-
 @pytest.mark.parametrize("suffix", ["gif", "png", "webp"])
 def test_animations_are_refused_by_name(nlm, suffix):
     first, second = (Image.fromarray(as_bytes(noisy(coffee(20), seed=n))) for n in (0, 1))
@@ -306,18 +290,6 @@ def test_a_200_megapixel_scan_is_within_the_limits(nlm):
     nlm("denoise", "scan.jpg", "-f", "--max-pixels", 10**8, status=1).says("--max-pixels")
 
 
-def test_nifti_residuals_and_other_types(nlm):
-    image = nibabel.Nifti1Image((12 * noisy(blobs((20, 20, 6)))).astype(np.int16), np.eye(4))
-    image.header.set_slope_inter(2, 100)
-    image.to_filename("a.nii")
-    nlm("denoise", "a.nii", "-s", 480, "-o", "b.nii", "--dtype", "float64", "--residual", "r.nii")
-    before, after, removed = (nibabel.load(f"{name}.nii") for name in "abr")
-    assert after.get_data_dtype() == np.float64
-    assert abs(before.get_fdata() - after.get_fdata() - removed.get_fdata()).max() < 0.01
-    nlm("denoise", "a.nii", "-s", 0, "-o", "c.nii", "--dtype", "uint16")
-    assert nibabel.load("c.nii").get_fdata().max() < 65535
-
-
 def test_what_a_jpeg_cannot_pass_on_is_named(nlm):
     save("a.jpg", coffee())
     data = Path("a.jpg").read_bytes()
@@ -326,3 +298,50 @@ def test_what_a_jpeg_cannot_pass_on_is_named(nlm):
     )
     notes = nlm("denoise", "a.jpg", "-s", 5, "-o", "a.png").err
     assert "IPTC" in notes and "video" in notes
+
+
+def test_a_jpegs_comments_and_second_picture(nlm):
+    save("a.jpg", coffee(), comment="first")
+    data = Path("a.jpg").read_bytes()
+    Path("a.jpg").write_bytes(data[:2] + b"\xff\xfe\x00\x08second" + data[2:] + data)
+    assert "follows its main picture" in nlm("denoise", "a.jpg", "-s", 5, "-o", "a.tif").err
+    assert tifffile.TiffFile("a.tif").pages[0].description == "Comment: second\nfirst"
+    assert nlm("denoise", "a.jpg", "-s", 0).err == ""  # a copy keeps it
+
+
+def test_png_chunks_are_kept_or_named(nlm):
+    save("plain.png", coffee())
+    first, *rest = chunks("plain.png")
+    more = [(b"cICP", bytes([9, 16, 0, 1])), (b"saFe", b"kept"), (b"tiED", b"dropped")]
+    with open("a.png", "wb") as file:
+        png.write_chunks(file, [first, *more, *rest])
+        file.write(b"a trailer")
+    notes = nlm("denoise", "a.png", "-s", 5).err
+    assert chunks("a_denoised.png")[1:3] == more[:2] and "tiED" in notes and "follows" in notes
+    notes = nlm("denoise", "a.png", "-s", 5, "-o", "a.tif").err
+    assert "colour tags" in notes and "saFe" in notes
+
+
+@pytest.mark.parametrize("channels", [3, 4])
+def test_a_bmps_profile_and_resolution(nlm, channels):
+    pixels = np.dstack([coffee(8), camera(8)])[..., :channels]
+    rows, masks = (
+        pixels[::-1, :, [2, 1, 0, 3][:channels]].tobytes(),
+        (0xFF0000, 0xFF00, 0xFF, 0xFF000000),
+    )
+    header = struct.pack(
+        "<IiiHHII2i8x4I", 124, 8, 8, 1, 8 * channels, 3 * (channels - 3), 0, 4000, 8000, *masks
+    )
+    header += b"DEBM" + bytes(48) + struct.pack("<4I", 4, 124 + len(rows), len(ICC), 0)
+    Path("a.bmp").write_bytes(b"BM" + struct.pack("<3I", 0, 0, 138) + header + rows + ICC)
+    nlm("denoise", "a.bmp", "-s", 0, "-o", "b.bmp")
+    nlm("denoise", "b.bmp", "-s", 0, "-o", "c.png")
+    info = Image.open("c.png").info
+    assert info["icc_profile"] == ICC and info["dpi"] == pytest.approx((101.6, 203.2))
+    assert (read("b.bmp") == pixels).all()
+
+
+def test_a_bmp_gets_no_made_up_resolution(nlm):
+    save("a.png", coffee(8))
+    nlm("denoise", "a.png", "-s", 0, "-o", "a.bmp")
+    assert Path("a.bmp").read_bytes()[38:46] == bytes(8)

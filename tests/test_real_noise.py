@@ -81,7 +81,7 @@ def test_a_jpeg_tells_its_tables_and_iso():
     exif.get_ifd(0x8769)[0x8827] = 3200
     Image.fromarray(coffee()).save(file, "JPEG", qtables=[[3] * 64, [7] * 64], exif=exif)
     file.seek(0)
-    hints = read_image(file, Limits()).frames[0].hinted_source().hints
+    hints = read_image(file, Limits()).frames[0].source.hints
     assert (hints.iso, hints.jpeg_tables) == (3200, ((3,) * 64, (7,) * 64))
 
 

@@ -183,10 +183,17 @@ def test_huge_pages_and_volumes_stream(tmp_path, monkeypatch, layout):
     for module in (pixels, writer):
         monkeypatch.setattr(module, "WHOLE_PAGE_BYTES", 1000)
     monkeypatch.setattr(writer, "BAND_SAMPLES", 1000)
-    monkeypatch.setattr(pixels.PixelReader, "_whole", None)
+    bands, read_band = [], pixels.PixelReader._band
+
+    def watched(reader, page, rows):
+        bands.append(len(rows))
+        return read_band(reader, page, rows)
+
+    monkeypatch.setattr(pixels.PixelReader, "_band", watched)
     settings = make_settings(noise_settings(sigma=20), method="gnlm")
     DenoiseTask(settings, Output())(Job(source, target), Cores(2), lambda done: None)
-    assert (tifffile.imread(target) == whole).all()
+    assert (np.moveaxis(tifffile.imread(target), 0 if planar else 2, 2) == whole).all()
+    assert 0 < max(bands) < len(image)
 
 
 def test_volumes_stream_in_slabs(tmp_path, monkeypatch):

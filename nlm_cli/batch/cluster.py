@@ -8,7 +8,6 @@ from collections.abc import Generator, Sequence
 from contextlib import ExitStack
 from typing import Any
 
-from nlm_cli import __version__
 from nlm_cli.batch.cores import Cores, in_order
 from nlm_cli.batch.outcome import Outcome, Task, attempt
 from nlm_cli.errors import NlmError, describe, import_extra
@@ -47,10 +46,11 @@ def _require_nlm(client: Any, address: str) -> None:
 
     versions = {f"the scheduler at {address}": client.run_on_scheduler(installed_version)}
     versions |= {f"the worker at {at}": each for at, each in client.run(installed_version).items()}
+    own = installed_version()
     for machine, version in versions.items():
-        if version != __version__:
+        if version != own:
             cause = f"has nlm {version}" if version else "does not have nlm installed"
-            raise NlmError(f"{machine} {cause}; install nlm {__version__} there, and restart it")
+            raise NlmError(f"{machine} {cause}; install nlm {own} there, and restart it")
 
 
 def _connect(address: str, threads: int | None, stack: ExitStack) -> Any:

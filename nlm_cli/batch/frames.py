@@ -52,8 +52,8 @@ def _stacked(frames: list[Frame]) -> Source:
         return np.stack([frame.pixels(rows) for frame in frames[slices]])
 
     if len(frames) == 1:
-        return frames[0].hinted_source()
-    return replace(frames[0].hinted_source(), shape=(len(frames), *frames[0].shape), read=read)
+        return frames[0].source
+    return replace(frames[0].source, shape=(len(frames), *frames[0].shape), read=read)
 
 
 class DenoisedFrames:
@@ -87,7 +87,7 @@ class DenoisedFrames:
         readers = (functools.partial(self._rows, number) for number in range(len(self.frames)))
         pairs = zip(self.frames, readers, strict=True)
         frames = [frame.reading(read, self.dtype) for frame, read in pairs]
-        return replace(image, frames=frames, retyped=self.dtype is not None)
+        return replace(image, frames=frames)
 
     def close(self) -> None:
         """Breaks the cycles that would keep the pixels until the next garbage collection."""
@@ -100,7 +100,8 @@ class DenoisedFrames:
         frames = [self.frames[number] for number in self.places.get(first, ([first], 0))[0]]
         settings, levels = self.settings, self.levels(frames[0])
         if frames[0].bilevel or frames[0].source.dtype.kind == "b":
-            self.notes.append("bilevel pictures have no grey levels to average, and are copied")
+            if not frames[0].is_mask:
+                self.notes.append("bilevel pictures have no grey levels to average, and are copied")
             settings = replace(settings, noise=NoiseSettings("gaussian", Sigma(0)))
         denoiser = Denoiser(_stacked(frames), settings, levels)
         self.estimates[first] = denoiser.estimate

@@ -2,11 +2,13 @@
 
 import functools
 import tempfile
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
 from nlm_cli.errors import NlmError
+from nlm_cli.io.atomic import writing_scratch
 from nlm_cli.io.formats import Format
 from nlm_cli.io.record import Frame, ImageFile, Metadata
 from nlm_cli.samples import cast, full_scale
@@ -23,7 +25,8 @@ class Residual:
         if after.name != before.name and after.kind != "f":
             raise NlmError("a residual needs the output in the input's units; use a float --dtype")
         self.noisy = noisy
-        self.store = tempfile.TemporaryFile()  # noqa: SIM115 (closed by `close`)
+        with writing_scratch():
+            self.store = tempfile.TemporaryFile()  # noqa: SIM115 (closed by `close`)
         self.starts = np.cumsum([0] + [frame.samples for frame in noisy.frames])
         self.squares, self.count = 0.0, 0
         frames = [
@@ -32,7 +35,8 @@ class Residual:
         self.watched = replace(denoised, frames=frames)
 
     def close(self) -> None:
-        self.store.close()
+        with suppress(OSError):  # it would repeat a failed write
+            self.store.close()
 
     def _seek(self, number: int, rows: slice) -> tuple[int, int, int]:
         height, width, channels = self.noisy.frames[number].shape
@@ -50,7 +54,9 @@ class Residual:
         self.squares += float(np.square(difference, dtype=float).sum())
         self.count += difference.size
         self._seek(number, rows)
-        self.store.write(difference.data)
+        with writing_scratch():
+            self.store.write(difference.data)
+            self.store.flush()
         return pixels
 
     def _difference(self, number: int, rows: slice = ALL) -> Array:
@@ -85,5 +91,5 @@ class Residual:
             exif = noisy.metadata.exif if "exif" in target.metadata else None
             frames.append(Frame(source, noisy.cmyk, metadata=Metadata(exif=exif)))
         if is_nifti:
-            return replace(self.noisy, frames=frames, retyped=True)
+            return replace(self.noisy, frames=frames, retyped=True, stored_type=dtype.name)
         return ImageFile("", frames, find_grid=self.noisy.find_grid)

@@ -2,7 +2,6 @@
 
 import functools
 import os
-import shutil
 import time
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager
@@ -11,13 +10,14 @@ from typing import IO, Any
 
 import numpy as np
 
+from nlm_cli.batch.companions import notes_on_companions
 from nlm_cli.batch.cores import SMALL, Cores
 from nlm_cli.batch.frames import DenoisedFrames, levels_by_frame
 from nlm_cli.batch.plan import Job
 from nlm_cli.batch.residual import Residual
 from nlm_cli.io import formats
-from nlm_cli.io.atomic import atomic_output
-from nlm_cli.io.convert import for_format
+from nlm_cli.io.atomic import write_bytes
+from nlm_cli.io.convert import for_format, retyped
 from nlm_cli.io.files import open_input, read_image, write_image
 from nlm_cli.io.record import ImageFile, Limits
 from nlm_cli.kernels.runtime import Progress
@@ -33,10 +33,6 @@ class Output:
     quality: int | None = None
     overwrite: bool = False
     limits: Limits = field(default_factory=Limits)
-
-    @property
-    def sample_type(self) -> np.dtype[Any] | None:
-        return np.dtype(self.dtype) if self.dtype else None
 
 
 @dataclass(frozen=True)
@@ -67,9 +63,11 @@ class DenoiseTask:
         with ExitStack() as stack:
             file = stack.enter_context(open_input(job.input))
             image = stack.enter_context(_admitted(file, output.limits, cores))
-            denoised = DenoisedFrames(image, self.settings, output.sample_type, cores, progress)
+            target = formats.FORMATS[job.format or image.format]
+            image, dtype = retyped(image, target, output.dtype)
+            denoised = DenoisedFrames(image, self.settings, dtype, cores, progress)
             stack.callback(denoised.close)
-            target, result = formats.FORMATS[job.format or image.format], denoised.result(image)
+            result = denoised.result(image)
             write_residual = None
             if job.residual:
                 residual = stack.enter_context(closing(Residual(image, result)))
@@ -84,13 +82,13 @@ class DenoiseTask:
             )
             if fragile and as_it_was and denoised.changes_nothing():
                 image.frames[0].pixels()  # a damaged file must still fail
-                with atomic_output(job.output, output.overwrite) as copy:
-                    file.seek(0)
-                    shutil.copyfileobj(file, copy)
-                result = replace(result, notes=())
+                file.seek(0)
+                write_bytes(job.output, file.read(), output.overwrite)
+                on_file = []
             else:
                 # The output is named last: once it exists, --skip-existing takes the job for done.
-                write_image(result, job.output, output.overwrite, output.quality, write_residual)
+                arguments = job.output, output.overwrite, output.quality, write_residual
+                on_file = [*result.notes, *write_image(result, *arguments)]
         model, notes = denoised.findings()
         if model and self.settings.noise.is_estimated and not image.frames[0].bilevel:
             notes.append(f"estimated {model.summary()}")
@@ -101,7 +99,7 @@ class DenoiseTask:
             "profile": self.settings.profile.name,
             "seconds": round(time.perf_counter() - started, 4),
         }
-        return Done(facts, [*result.notes, *notes])
+        return Done(facts, on_file + notes_on_companions(job) + notes)
 
 
 @dataclass(frozen=True)
@@ -112,8 +110,9 @@ class AddNoiseTask:
     output: Output
 
     def __call__(self, job: Job, cores: Cores, progress: Progress) -> Done:
-        dtype = self.output.sample_type
         with open_input(job.input) as file, _admitted(file, self.output.limits, cores) as image:
+            target = formats.FORMATS[job.format or image.format]
+            image, dtype = retyped(image, target, self.output.dtype)
             levels_of = levels_by_frame(image, self.data_range, dtype)
             maker = NoiseMaker(self.recipe, self.seed)
 
@@ -130,14 +129,15 @@ class AddNoiseTask:
                 return result
 
             frames = [
-                replace(frame.reading(functools.partial(read, number), dtype), bilevel=False)
+                frame
+                if frame.is_mask
+                else replace(frame.reading(functools.partial(read, number), dtype), bilevel=False)
                 for number, frame in enumerate(image.frames)
             ]
-            result = replace(image, frames=frames, retyped=dtype is not None)
-            result = for_format(result, formats.FORMATS[job.format or image.format])
-            write_image(result, job.output, self.output.overwrite, self.output.quality)
+            result = for_format(replace(image, frames=frames), target)
+            notes = write_image(result, job.output, self.output.overwrite, self.output.quality)
             facts = self.recipe.facts(levels_of(image.frames[0]).range) | {"seed": self.seed}
-        return Done(facts, list(result.notes))
+        return Done(facts, [*result.notes, *notes, *notes_on_companions(job)])
 
 
 FileTask = DenoiseTask | AddNoiseTask

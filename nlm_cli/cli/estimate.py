@@ -14,9 +14,10 @@ from nlm_cli.batch.outcome import Outcome
 from nlm_cli.cli import console, options
 from nlm_cli.cli.file_batch import require_piped
 from nlm_cli.cli.outcomes import run_and_report
-from nlm_cli.cli.side_files import require_free, write_bytes
+from nlm_cli.cli.side_files import require_free
 from nlm_cli.errors import NlmError, UsageError
 from nlm_cli.evaluation import plots
+from nlm_cli.io.atomic import write_bytes
 from nlm_cli.io.files import open_input, read_image
 from nlm_cli.kernels.runtime import Progress
 from nlm_cli.noise.estimate.choice import TOO_LITTLE
@@ -113,7 +114,7 @@ def command(**values: Any) -> int:
             frames = [image.frames[n] for n in spread(len(image.frames), 1, PAGES_SAMPLED)]
             with cores.room_for(frames[0].samples):
                 known = NoiseSettings(values["noise"])
-                seen = [(noise_of(f.hinted_source(), levels(f), known), levels(f)) for f in frames]
+                seen = [(noise_of(f.source, levels(f), known), levels(f)) for f in frames]
         found = [Finding(each.model, scale, each.doubt) for each, scale in seen if each.model]
         return _median(found) if found else None
 

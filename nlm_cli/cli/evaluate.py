@@ -14,7 +14,7 @@ from nlm_cli.batch.plan import in_shard
 from nlm_cli.cli import options
 from nlm_cli.cli.add_noise import recipe_of
 from nlm_cli.cli.outcomes import run_and_report
-from nlm_cli.cli.side_files import require_free, write_bytes
+from nlm_cli.cli.side_files import require_free
 from nlm_cli.cli.tables import Printer
 from nlm_cli.errors import UsageError
 from nlm_cli.evaluation import plots, report
@@ -22,7 +22,7 @@ from nlm_cli.evaluation.baselines import BASELINES, load_library_for
 from nlm_cli.evaluation.experiment import Case, Experiment, Trial
 from nlm_cli.evaluation.pairs import Pair, pair_up
 from nlm_cli.evaluation.scores import MEASURES, means_by
-from nlm_cli.io.atomic import STANDARD_STREAM
+from nlm_cli.io.atomic import STANDARD_STREAM, write_bytes
 from nlm_cli.noise.known import NoiseSettings
 from nlm_cli.noise.synthesis.recipe import Recipe
 from nlm_cli.parameters import specs_of, unknown

@@ -3,7 +3,7 @@
 import os
 
 from nlm_cli.errors import NlmError, UsageError
-from nlm_cli.io.atomic import STANDARD_STREAM, atomic_output, exists_error, is_taken
+from nlm_cli.io.atomic import STANDARD_STREAM, exists_error, is_taken
 
 
 def require_free(path: str | None, overwrite: bool) -> None:
@@ -16,8 +16,3 @@ def require_free(path: str | None, overwrite: bool) -> None:
         raise NlmError(f"the output {path} is a folder; name a file")
     if is_taken(path) and not overwrite:
         raise exists_error(path)
-
-
-def write_bytes(path: str, data: bytes, overwrite: bool) -> None:
-    with atomic_output(path, overwrite) as file:
-        file.write(data)

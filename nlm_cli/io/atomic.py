@@ -1,20 +1,28 @@
-"""Writing a file so that its name never shows a part of it."""
+"""The one way to write a file. Its name never shows a part of it, nor one that failed.
+
+All bytes pass a writer that sees errors. The file is then flushed, synced, checked and closed, and
+only after that does it get its name.
+"""
 
 import errno
 import fcntl
 import hashlib
+import io
 import os
 import shutil
 import stat
 import sys
 import tempfile
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from typing import IO
 
-from nlm_cli.errors import NlmError
+from nlm_cli.errors import NlmError, describe
+from nlm_cli.io.watched import WatchedFile
 
 STANDARD_STREAM = "-"
+BUFFER_BYTES = 2**18
+Check = Callable[[IO[bytes]], None]  # is given the finished file, and raises if that is wrong
 _partial_files: set[str] = set()
 
 
@@ -78,57 +86,120 @@ def _link(descriptor: int, path: str) -> None:
 
 
 @contextmanager
-def _into_stream(path: str) -> Iterator[IO[bytes]]:
-    with tempfile.TemporaryFile() as file:  # TIFF must seek, and a failure must send nothing
+def _watched(descriptor: int) -> Iterator[IO[bytes]]:
+    raw = WatchedFile(descriptor)
+    file = io.BufferedWriter(raw, BUFFER_BYTES)
+    try:
         yield file
-        file.seek(0)
-        target = sys.stdout.fileno() if path == STANDARD_STREAM else path
-        with open(target, "wb", closefd=path != STANDARD_STREAM) as stream:
-            shutil.copyfileobj(file, stream)
+        file.flush()
+        raw.confirm()
+    finally:
+        raw.close()  # so that a failed file's buffer is not written later, to a reused descriptor
+
+
+def _sync(descriptor: int) -> None:
+    try:
+        os.fsync(descriptor)
+    except OSError as error:
+        if error.errno not in (errno.EINVAL, errno.ENOTSUP):  # some file systems cannot
+            raise
+
+
+def _reopened(descriptor: int) -> IO[bytes]:
+    os.lseek(descriptor, 0, os.SEEK_SET)
+    return open(descriptor, "rb", closefd=False)
 
 
 @contextmanager
-def _into_file(path: str, overwrite: bool) -> Iterator[IO[bytes]]:
+def _into_stream(path: str, check: Check) -> Iterator[IO[bytes]]:
+    with ExitStack() as stack:
+        with writing_scratch():  # TIFF must seek, and a failure must send nothing
+            spool = stack.enter_context(tempfile.TemporaryFile())
+            with _watched(spool.fileno()) as file:
+                yield file
+        with _reopened(spool.fileno()) as written:
+            check(written)
+        target = sys.stdout.fileno() if path == STANDARD_STREAM else path
+        with (
+            _reopened(spool.fileno()) as written,
+            open(target, "wb", closefd=path != STANDARD_STREAM) as stream,
+        ):
+            shutil.copyfileobj(written, stream)
+
+
+@contextmanager
+def _into_file(path: str, overwrite: bool, check: Check) -> Iterator[IO[bytes]]:
     real = os.path.realpath(path)
     if os.path.isdir(real):
         raise OSError(errno.EISDIR, "it is a folder")
     with suppress(FileExistsError):  # a file in the way is reported by the open below
         os.makedirs(os.path.dirname(real), exist_ok=True)
     partial, nameless = _partial_name(real), _open_nameless(os.path.dirname(real))
-    descriptor = _open_partial(partial) if nameless is None else nameless
+    # This one only holds the file and its lock. A second one writes, and is closed before the name.
+    holder = _open_partial(partial) if nameless is None else nameless
     _partial_files.add(partial)
     try:
-        with open(descriptor, "w+b") as file:
-            yield file
-            file.flush()
-            if os.path.exists(real):
-                if not overwrite:
-                    raise exists_error(path)
-                # The old file goes away, so the new one must really be on the disk.
+        descriptor = os.dup(holder)
+        try:
+            with _watched(descriptor) as file:
+                yield file
+            with suppress(FileNotFoundError, PermissionError):  # FAT and some shares have no modes
                 os.fchmod(descriptor, stat.S_IMODE(os.stat(real).st_mode))
-                os.fsync(descriptor)
-            elif nameless is not None:
-                _link(descriptor, real)
-                return
-            if nameless is not None:
-                with suppress(FileNotFoundError):
-                    os.unlink(partial)
-                _link(descriptor, partial)
-            os.replace(partial, real)
+            _sync(descriptor)
+        finally:
+            os.close(descriptor)  # NFS reports a full quota here
+        with _reopened(holder) as written:
+            check(written)
+        if os.path.exists(real) and not overwrite:
+            raise exists_error(path)
+        if nameless is not None and not os.path.exists(real):
+            _link(holder, real)
+            return
+        if nameless is not None:
+            with suppress(FileNotFoundError):
+                os.unlink(partial)
+            _link(holder, partial)
+        os.replace(partial, real)
     finally:
         with suppress(OSError):
             os.unlink(partial)
         _partial_files.discard(partial)
+        with suppress(OSError):
+            os.close(holder)
 
 
 @contextmanager
-def atomic_output(path: str, overwrite: bool) -> Iterator[IO[bytes]]:
-    """A seekable file, which becomes `path` only if the block ends without an error."""
+def _explained(what: str, way_out: str) -> Iterator[None]:
     try:
-        with _into_stream(path) if is_stream(path) else _into_file(path, overwrite) as file:
-            yield file
+        yield
     except BrokenPipeError:
         raise
     except OSError as error:
-        cause = (error.strerror or str(error)).lower()
-        raise NlmError(f"cannot write {path}: {cause}; mend that, or choose another -o") from error
+        cause = describe(error)
+        if error.errno in (errno.EDQUOT, errno.EFBIG):
+            cause = f"no space left ({cause})"
+        raise NlmError(f"cannot write {what}: {cause}; mend that, or {way_out}") from error
+
+
+def writing_scratch() -> AbstractContextManager[None]:
+    """Around the writes to a temporary file, which may lie on another disk than the output."""
+    return _explained("a temporary file", "set TMPDIR to another folder")
+
+
+@contextmanager
+def atomic_output(
+    path: str, overwrite: bool, check: Check = lambda written: None
+) -> Iterator[IO[bytes]]:
+    """A seekable file, which becomes `path` only if neither the block nor `check` raises."""
+    target = _into_stream(path, check) if is_stream(path) else _into_file(path, overwrite, check)
+    with _explained(path, "choose another -o"), target as file:
+        yield file
+
+
+def write_bytes(path: str, data: bytes, overwrite: bool) -> None:
+    def check(written: IO[bytes]) -> None:
+        if written.read() != data:
+            raise OSError(errno.EIO, "it does not read back as it was written")
+
+    with atomic_output(path, overwrite, check) as file:
+        file.write(data)

@@ -1,6 +1,7 @@
 """Readies an image for another format: refuses what would lose pixels, and notes the rest."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from nlm_cli.io.record import Frame, ImageFile
 from nlm_cli.samples import cast, full_scale
 from nlm_cli.source import Array
 
+Dtype = np.dtype[Any]
 # By EXIF orientation: transpose first, then the steps down and across.
 UPRIGHT = {
     2: (0, 1, -1),
@@ -96,12 +98,23 @@ def for_format(image: ImageFile, target: Format) -> ImageFile:
             raise NlmError(f"{name} cannot hold {obstacle}")
     if same:
         return replace(image, format=target.name)
-    held = frames[0].metadata
-    lost = [
-        LABELS[key] for key in ALL_METADATA if getattr(held, key) and key not in target.metadata
-    ]
-    lost += held.stays_behind
-    notes = (f"not carried into {name}: its {', '.join(lost)}",) if lost else ()
+    held = [frame.metadata for frame in frames]
+    keys = [key for key in ALL_METADATA if key not in target.metadata]
+    lost = [LABELS[key] for key in keys if any(getattr(each, key) for each in held)]
+    lost += dict.fromkeys(name for each in held for name in each.stays_behind)
+    notes = image.notes + (f"not carried into {name}: its {', '.join(lost)}",) * bool(lost)
     if target.name != "npy":  # an array holds values, not looks
         frames = [_plain(frame, target) for frame in frames]
-    return replace(image, format=target.name, frames=frames, notes=image.notes + notes)
+    return replace(image, format=target.name, frames=frames, notes=notes, stored_type=None)
+
+
+def retyped(image: ImageFile, target: Format, dtype: str | None) -> tuple[ImageFile, Dtype | None]:
+    """For the user's `dtype`: the image marked with it, and the type that its frames should get.
+
+    NIfTI scales its samples itself. It is given floats, so that values keep their units.
+    """
+    if dtype is None:
+        return image, None
+    if not (target.name.startswith("nifti") and image.stored_type):
+        return replace(image, retyped=True), np.dtype(dtype)
+    return replace(image, retyped=True, stored_type=dtype), np.dtype(float)

@@ -1,21 +1,24 @@
 """Opening and saving image files of any format."""
 
+import errno
 import os
 import shutil
 import sys
 import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
+from dataclasses import replace
 from importlib import import_module
 from typing import IO
 
 import numpy as np
 
 from nlm_cli.errors import NlmError, UsageError, describe
-from nlm_cli.io import formats
-from nlm_cli.io.atomic import STANDARD_STREAM, atomic_output
+from nlm_cli.io import exif, formats
+from nlm_cli.io.atomic import STANDARD_STREAM, atomic_output, writing_scratch
+from nlm_cli.io.check import difference
 from nlm_cli.io.convert import for_format
-from nlm_cli.io.record import ImageFile, Limits, array_frames, guarded
+from nlm_cli.io.record import Frame, ImageFile, Limits, Saving, array_frames, guarded
 from nlm_cli.samples import full_scale
 from nlm_cli.source import Array, Source
 
@@ -28,10 +31,18 @@ def open_input(path: str) -> Iterator[IO[bytes]]:
             sys.stdin.buffer if path == STANDARD_STREAM else stack.enter_context(open(path, "rb"))
         )
         if path == STANDARD_STREAM or not file.seekable():
-            pipe, file = file, stack.enter_context(tempfile.TemporaryFile())
-            shutil.copyfileobj(pipe, file)
-            file.seek(0)
+            with writing_scratch():
+                pipe, file = file, stack.enter_context(tempfile.TemporaryFile())
+                shutil.copyfileobj(pipe, file)
+                file.seek(0)
         yield file
+
+
+def _with_iso(frame: Frame) -> Frame:
+    if not frame.metadata.exif:
+        return frame
+    hints = replace(frame.source.hints, iso=exif.iso(frame.metadata.exif))
+    return replace(frame, source=replace(frame.source, hints=hints))
 
 
 def read_image(file: IO[bytes], limits: Limits) -> ImageFile:
@@ -43,7 +54,8 @@ def read_image(file: IO[bytes], limits: Limits) -> ImageFile:
     found = formats.by_content(head)
     if found is None:
         raise NlmError("not an image that nlm reads; 'nlm info' lists the formats")
-    return guarded(import_module(found.module).read)(file, limits)
+    image: ImageFile = guarded(import_module(found.module).read)(file, limits)
+    return replace(image, frames=[_with_iso(frame) for frame in image.frames])
 
 
 def write_image(
@@ -51,20 +63,30 @@ def write_image(
     path: str,
     overwrite: bool,
     quality: int | None = None,
-    before_naming: Callable[[], None] | None = None,
-) -> None:
-    """`image` comes from `for_format`."""
-    with atomic_output(path, overwrite) as file:
-        import_module(formats.FORMATS[image.format].module).write(image, file, quality)
+    before_naming: Callable[[], object] | None = None,
+) -> list[str]:
+    """`image` comes from `for_format`. Returns notes on what could not be kept."""
+
+    def check(written: IO[bytes]) -> None:
+        try:
+            differing = difference(image, read_image(written, Limits(sys.maxsize)))
+        except NlmError as error:
+            raise OSError(errno.EIO, "the new file does not open") from error
+        if differing:
+            raise OSError(errno.EIO, f"the new file has the wrong {differing}")
         if before_naming:
             before_naming()
+
+    writer = import_module(formats.FORMATS[image.format].module)
+    with atomic_output(path, overwrite, check) as file:
+        return writer.write(image, file, Saving(quality, os.path.basename(path)))
 
 
 def load_stack(path: str, limits: Limits) -> Source:
     """All frames in memory, for commands that need them as one array."""
     with open_input(path) as file:
         frames = read_image(file, limits).frames
-        first = frames[0].hinted_source()
+        first = frames[0].source
         if len({frame.source.shape for frame in frames}) > 1:
             raise NlmError("its pages differ in size; split the file")
         limits.check(frames[0].shape, len(frames) * frames[0].samples * first.dtype.itemsize)

@@ -8,7 +8,9 @@ import numpy as np
 from numpy.lib import format as npy_format
 
 from nlm_cli.errors import NlmError
-from nlm_cli.io.record import Damaged, ImageFile, Limits, array_frames, runs_along
+from nlm_cli.io.raw import raw_frames
+from nlm_cli.io.record import Damaged, ImageFile, Limits, Saving, array_frames, runs_along
+from nlm_cli.io.stored import StoredBytes
 from nlm_cli.source import has_channel_axis
 
 
@@ -29,21 +31,28 @@ def read(file: IO[bytes], limits: Limits) -> ImageFile:
         )
     stack_shape = shape if has_channel_axis(shape) else (*shape, 1)
     size = math.prod(shape) * dtype.itemsize
-    limits.check(stack_shape[-3:], size)
-    data = file.read(size)
-    if len(data) < size or not size:
+    start, stored = file.tell(), StoredBytes(file)
+    limits.check(
+        stack_shape[-3:], size if fortran_order else size // max(math.prod(stack_shape[:-3]), 1)
+    )
+    if start + size > stored.size or not size:
         raise Damaged("the array ends early, or is empty")
-    array = np.frombuffer(data, dtype).reshape(shape, order="F" if fortran_order else "C")
+    if fortran_order:
+        array = np.frombuffer(stored.read(start, size), dtype).reshape(shape, order="F")
+        frames = array_frames(array.reshape(stack_shape))
+    else:
+        frames = raw_frames(stored.read, start, stack_shape, dtype)
     return ImageFile(
         "npy",
-        array_frames(array.reshape(stack_shape)),
+        frames,
+        notes=("what follows its first array is not kept",) * (start + size < stored.size),
         native=Native(shape),
         find_grid=lambda: stack_shape[:-3],
-        find_volumes=lambda: runs_along(stack_shape[:-3] or (1,), -1),
+        find_volumes=lambda: runs_along(stack_shape[:-3]),
     )
 
 
-def write(image: ImageFile, file: IO[bytes], quality: int | None) -> None:
+def write(image: ImageFile, file: IO[bytes], saving: Saving) -> list[str]:
     first = image.frames[0]
     shape = image.grid() + first.shape[: 3 if first.shape[2] > 1 else 2]
     header = {
@@ -53,4 +62,5 @@ def write(image: ImageFile, file: IO[bytes], quality: int | None) -> None:
     }
     npy_format.write_array_header_1_0(file, header)
     for frame in image.frames:
-        file.write(np.ascontiguousarray(frame.pixels(), first.source.dtype).data)
+        file.write(np.asarray(frame.pixels(), first.source.dtype).tobytes())
+    return []

@@ -10,7 +10,7 @@ import imagecodecs
 import numpy as np
 
 from nlm_cli.errors import NlmError
-from nlm_cli.io.record import Damaged, Frame, ImageFile, Limits, Metadata, lazy_source
+from nlm_cli.io.record import Damaged, Frame, ImageFile, Limits, Metadata, Saving, lazy_source
 
 SIGNATURE = b"\x89PNG\r\n\x1a\n"
 GREY, PALETTE = 0, 3
@@ -18,6 +18,11 @@ CHANNELS = {GREY: 1, 2: 3, PALETTE: 3, 4: 2, 6: 4}
 PIXEL_CHUNKS = (b"IHDR", b"PLTE", b"tRNS", b"IDAT", b"IEND")
 # These are marked unsafe to copy, but stay true of a denoised picture. Others so marked may not.
 STILL_TRUE = b"gAMA cHRM sRGB iCCP cICP mDCV cLLI sBIT bKGD tIME sPLT sCAL pCAL sTER".split()
+OF_OLD_PIXELS = (b"hIST", b"iDOT")  # a palette's counts, and an index into the old data
+# These travel to other formats, or are named by what they say, or say what all readers assume.
+SPOKEN_FOR = b"tEXt zTXt iTXt iCCP eXIf pHYs gAMA cHRM sRGB sBIT".split()
+NAMES = {b"cICP": "colour tags (cICP)", b"bKGD": "background colour", b"tIME": "time stamp"}
+SRGB_PRIMARIES = struct.pack(">8I", 31270, 32900, 64000, 33000, 30000, 60000, 15000, 6000)
 XMP_KEY = "XML:com.adobe.xmp"
 LONGEST_TEXT = 2**26
 SRGB_GAMMA = 45455
@@ -49,6 +54,10 @@ def _packed(name: bytes, body: bytes | memoryview) -> bytes:
     return b"".join([len(body).to_bytes(4), name, body, checksum.to_bytes(4)])
 
 
+def _stays_true(name: bytes) -> bool:
+    return name in STILL_TRUE or (name[:1].islower() and name[3:].islower())
+
+
 def _inflated(data: bytes) -> bytes:
     return zlib.decompressobj().decompress(data, LONGEST_TEXT)
 
@@ -73,7 +82,15 @@ def _metadata(chunks: list[Chunk]) -> Metadata:
     xmp = text.pop(XMP_KEY, "").encode() or None
     found = dict(chunks)
     own_gamma = b"gAMA" in found and int.from_bytes(found[b"gAMA"]) != SRGB_GAMMA
-    return Metadata(icc, found.get(b"eXIf"), xmp, dpi, text, ("gamma",) * own_gamma)
+    behind = ["gamma"] * own_gamma + ["pixel shape"] * (
+        found.get(b"pHYs", b"")[:4] != found.get(b"pHYs", b"")[4:8] and not dpi
+    )
+    behind += ["chromaticities"] * (found.get(b"cHRM", SRGB_PRIMARIES) != SRGB_PRIMARIES)
+    others = [
+        name for name in found if name not in (*PIXEL_CHUNKS, *SPOKEN_FOR) and _stays_true(name)
+    ]
+    behind += [NAMES.get(name, f"{name.decode('latin-1')} chunk") for name in others]
+    return Metadata(icc, found.get(b"eXIf"), xmp, dpi, text, tuple(behind))
 
 
 def _kept(chunks: list[Chunk], depth: int, colour_type: int, adds_alpha: bool) -> Iterator[Chunk]:
@@ -86,7 +103,7 @@ def _kept(chunks: list[Chunk], depth: int, colour_type: int, adds_alpha: bool) -
             body = (body[-1] % 2**depth * 255 // (2**depth - 1)).to_bytes(2) if body else body
         elif name == b"sBIT" and adds_alpha:
             body += bytes([max(depth, 8)])
-        if name in STILL_TRUE or (name[:1].islower() and name[3:].islower()):
+        if _stays_true(name):
             yield name, body
 
 
@@ -96,7 +113,8 @@ def read(file: IO[bytes], limits: Limits) -> ImageFile:
         raise Damaged("no PNG header")
     width, height, depth, colour_type = struct.unpack(">IIBB", header[16:26])
     limits.check((height, width, 1), 0)
-    chunks = list(_chunks(header + file.read()))
+    data = header + file.read()
+    chunks = list(_chunks(data))
     names = {name for name, _ in chunks}
     if b"acTL" in names:
         raise NlmError("animated PNG is not supported; split it into frames, or make it a TIFF")
@@ -112,7 +130,14 @@ def read(file: IO[bytes], limits: Limits) -> ImageFile:
         metadata=_metadata(others),
         native=Native(list(_kept(others, depth, colour_type, adds_alpha)), dtype.itemsize),
     )
-    return ImageFile("png", [frame])
+    unsafe = [name for name in names - {*PIXEL_CHUNKS, *OF_OLD_PIXELS} if not _stays_true(name)]
+    notes = [
+        f"its {name.decode('latin-1')} chunk is tied to the old pixels, and is not kept"
+        for name in sorted(unsafe)
+    ]
+    if data[len(SIGNATURE) + sum(len(body) + 12 for _, body in chunks) :].strip(b"\0"):
+        notes.append("what follows its picture is not kept")
+    return ImageFile("png", [frame], notes=tuple(notes))
 
 
 def _chunks_for(metadata: Metadata) -> Iterator[Chunk]:
@@ -130,7 +155,7 @@ def _chunks_for(metadata: Metadata) -> Iterator[Chunk]:
         yield b"iTXt", key.encode("latin-1", "replace")[:79] + b"\0" * 5 + value
 
 
-def write(image: ImageFile, file: IO[bytes], quality: int | None) -> None:
+def write(image: ImageFile, file: IO[bytes], saving: Saving) -> list[str]:
     frame = image.frames[0]
     pixels = frame.packed_pixels()
     # Run lengths after row filters pack photographs about as well as a full search, in a fifth
@@ -144,3 +169,4 @@ def write(image: ImageFile, file: IO[bytes], quality: int | None) -> None:
         chunks = [chunk for chunk in frame.native.chunks if chunk[0] not in (b"sBIT", b"bKGD")]
     file.write(encoded[:33] + b"".join(_packed(*chunk) for chunk in chunks))
     file.write(memoryview(encoded)[33:])
+    return []

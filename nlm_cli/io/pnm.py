@@ -5,7 +5,7 @@ from typing import IO
 
 import numpy as np
 
-from nlm_cli.io.record import Damaged, Frame, ImageFile, Limits, Metadata, lazy_source
+from nlm_cli.io.record import Damaged, Frame, ImageFile, Limits, Metadata, Saving, lazy_source
 from nlm_cli.source import Array
 
 COMMENT = re.compile(rb"#([^\r\n]*)")
@@ -66,7 +66,7 @@ def read(file: IO[bytes], limits: Limits) -> ImageFile:
     return ImageFile("pnm", frames)
 
 
-def write(image: ImageFile, file: IO[bytes], quality: int | None) -> None:
+def write(image: ImageFile, file: IO[bytes], saving: Saving) -> list[str]:
     for frame in image.frames:
         (height, width, channels), dtype = frame.shape, frame.source.dtype
         comments = [
@@ -76,3 +76,4 @@ def write(image: ImageFile, file: IO[bytes], quality: int | None) -> None:
         lines = ["P6" if channels == 3 else "P5", *comments, f"{width} {height}", f"{peak}\n"]
         file.write("\n".join(lines).encode())
         file.write(frame.pixels().astype(dtype.newbyteorder(">")).tobytes())
+    return []

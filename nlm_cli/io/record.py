@@ -1,5 +1,6 @@
 """The one record that stands between the codecs and everything else."""
 
+import errno
 import functools
 import re
 from collections.abc import Callable, Mapping, Sequence
@@ -9,7 +10,6 @@ from typing import Any
 import numpy as np
 
 from nlm_cli.errors import NlmError
-from nlm_cli.io.exif import iso
 from nlm_cli.machine import memory_limit
 from nlm_cli.source import ALL, Array, Source
 
@@ -38,6 +38,7 @@ class Frame:
     cmyk: bool = False
     white_is_zero: bool = False
     bilevel: bool = False
+    is_mask: bool = False  # it says which pixels of another frame count
     metadata: Metadata = field(default_factory=Metadata)
     native: Any = None  # what only the same format's writer understands
 
@@ -49,10 +50,6 @@ class Frame:
     def samples(self) -> int:
         height, width, channels = self.shape
         return height * width * channels
-
-    def hinted_source(self) -> Source:
-        """With what the metadata tells about the noise."""
-        return replace(self.source, hints=replace(self.source.hints, iso=iso(self.metadata.exif)))
 
     def pixels(self, rows: slice = ALL) -> Array:
         """With the axes (y, x, channel)."""
@@ -86,7 +83,8 @@ class ImageFile:
 
     # The sizes of the axes along which the frames lie. By default, one axis.
     find_grid: Callable[[], tuple[int, ...] | None] | None = None
-    retyped: bool = False  # the user chose the frames' type
+    retyped: bool = False  # the user chose the type
+    stored_type: str | None = None  # for a format that scales its samples to the frames' values
 
     def grid(self) -> tuple[int, ...]:
         found = self.find_grid() if self.find_grid else None
@@ -94,6 +92,14 @@ class ImageFile:
 
     def volumes(self) -> list[list[int]]:
         return self.find_volumes() if self.find_volumes else [list(range(len(self.frames)))]
+
+
+@dataclass(frozen=True)
+class Saving:
+    """What a writer is told besides the image. It returns notes on what it could not keep."""
+
+    quality: int | None = None
+    file_name: str = ""
 
 
 @dataclass(frozen=True)
@@ -134,6 +140,8 @@ def guarded(decode: Callable[..., Any]) -> Callable[..., Any]:
         except (NlmError, MemoryError):
             raise
         except Exception as error:
+            if isinstance(error, OSError) and error.errno not in (None, errno.EINVAL):
+                raise  # the disk's fault, not the file's
             if isinstance(error, NotImplementedError) or re.search(
                 "(un|not )supported", str(error), re.I
             ):
@@ -168,7 +176,10 @@ def array_frames(stack: Array) -> list[Frame]:
     return [Frame(Source.of(stack[index][None], rgb=rgb)) for index in np.ndindex(stack.shape[:-3])]
 
 
-def runs_along(shape: Sequence[int], axis: int) -> list[list[int]]:
-    """The numbers of frames laid out in `shape`, in runs along one axis."""
+def runs_along(shape: Sequence[int], axis: int | None = None) -> list[list[int]]:
+    """The numbers of frames laid out in `shape`, in runs along one axis: by default, along the
+    last that is longer than 1."""
+    if axis is None:
+        shape, axis = [size for size in shape if size > 1] or [1], -1
     numbers = np.arange(int(np.prod(shape))).reshape(shape)
     return np.moveaxis(numbers, axis, -1).reshape(-1, shape[axis]).tolist()

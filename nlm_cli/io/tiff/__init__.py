@@ -1,4 +1,4 @@
-"""TIFF, page by page, with every tag that is not about storage carried over raw."""
+"""TIFF. tifffile reads the tags and names the axes; pixels are placed and checked here."""
 
 from nlm_cli.io.tiff.reader import read
 from nlm_cli.io.tiff.writer import write

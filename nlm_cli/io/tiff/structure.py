@@ -1,86 +1,95 @@
-"""Which pages a TIFF has, and how they form stacks."""
+"""How a TIFF's pages form stacks, and the planes of a stack that have no directory."""
 
 import math
+import re
+from dataclasses import replace
+from itertools import pairwise
 from typing import Any
 
 from nlm_cli.errors import NlmError
 from nlm_cli.io.record import Damaged, runs_along
+from nlm_cli.io.tiff import tags
+from nlm_cli.io.tiff.pages import Page
+
+SIDE_PAGES = 1 | 4  # the subfile types of reduced copies, and of masks
 
 
-def all_pages(tiff: Any) -> list[Any]:
-    """Each page, followed by its sub-pages (usually a pyramid)."""
-    pages = []
-    for page in tiff.pages:
-        pages += [page, *(page.pages or [])]
-        if len(page.pages or []) != len(page.subifds or ()):
-            raise Damaged("a sub-page is missing")
-    if not pages:
-        raise Damaged("the TIFF has no pages")
-    # At a broken link tifffile only logs, and returns the pages so far.
-    tiff.filehandle.seek(tiff.pages.next_page_offset)
-    if tiff.filehandle.read(tiff.tiff.offsetsize) != bytes(tiff.tiff.offsetsize):
-        raise Damaged(f"the pages break off after {len(pages)}")
-    return pages
-
-
-def planes_in_first(tiff: Any, pages: list[Any]) -> int:
-    """More than one where a stack has a single directory."""
-    page = pages[0]
-    if len(pages) > 1 and any('"truncated": true' in each.description for each in pages):
+def _planes_claimed(tiff: Any, pages: list[Page]) -> int:
+    first = pages[0].parsed
+    if len(pages) > 1 and any('"truncated": true' in page.parsed.description for page in pages):
         raise NlmError("it holds several stacks without page directories; save each by itself")
-    if len(pages) > 1 or not (page.is_imagej or page.is_shaped):
+    if first.is_imagej:
+        images = re.search(r"\nimages=(\d+)", first.description + first.description1)
+        planes = int(images[1]) if images else 1
+        return 1 if pages[0].storage.planar and planes == first.samplesperpixel else planes
+    if len(pages) > 1:
         return 1
-    if page.is_imagej:
-        planes = int(tiff.imagej_metadata.get("images", 1))
-        planes = 1 if planes == page.samplesperpixel and page.planarconfig == 2 else planes
-    else:
-        described = tiff.shaped_metadata[0]
-        planes = math.prod(described["shape"]) // page.size if described.get("truncated") else 1
-    end = page.dataoffsets[0] + planes * page.nbytes
-    if planes > 1 and (not page.is_final or end > tiff.filehandle.size):
-        raise Damaged(f"it should hold {planes} planes")
-    return max(planes, 1)
+    if tags.STK_PLANES in pages[0].directory:
+        return pages[0].directory[tags.STK_PLANES].items
+    described = tiff.shaped_metadata[0] if '"truncated": true' in first.description else {}
+    return math.prod(described["shape"]) // first.size if described else 1
 
 
-def is_contiguous(pages: list[Any]) -> bool:
-    first = pages[0]
-    return all(
-        page.is_final
-        and page.hash == first.hash
-        and page.dataoffsets[0] == first.dataoffsets[0] + number * first.nbytes
-        for number, page in enumerate(pages)
-    )
+def planes_without_directories(tiff: Any, pages: list[Page]) -> tuple[list[Page], int]:
+    """These follow the last page's pixels, as in ImageJ's large files and MetaMorph's STK.
+
+    Also gives the number of planes that are claimed but were never in this file.
+    """
+    count, last = _planes_claimed(tiff, pages) - len(pages), pages[-1]
+    spans = last.storage.spans()
+    if count <= 0 or not spans:
+        return [], 0
+    is_stk = tags.STK_PLANES in last.directory and not pages[0].parsed.is_imagej
+    if is_stk and not last.storage.is_plain:
+        raise NlmError("compressed STK is not supported; save it uncompressed")
+    start, end = min(spans)[0], max(spans)[1]
+    step, size = end - start, tiff.filehandle.size
+    starts = [page.storage.offsets[0] for page in pages]
+    # A page that was cut from a stack keeps the stack's description. Its file has no room for the
+    # other planes: it ends with this one, or goes on with a directory.
+    ends_here = size - end < 4 or any(end <= at < end + step for p in pages for at, _ in p.spans)
+    is_run = last.storage.is_plain and all(b - a == step for a, b in pairwise(starts))
+    if not is_stk and (ends_here or not is_run):
+        return [], count
+    if end + count * step > size:
+        raise Damaged(f"it should hold {count + len(pages)} planes")
+
+    def shifted(planes: int) -> Page:
+        offsets = [offset + planes * step for offset in last.storage.offsets]
+        return replace(last, storage=replace(last.storage, offsets=offsets), spans=[], children=[])
+
+    return [shifted(planes) for planes in range(1, count + 1)], 0
 
 
 def _stack_axes(series: Any) -> tuple[str, tuple[int, ...]]:
     count = len(series.axes) - len(series.keyframe.axes)
-    return series.axes[:count], series.shape[:count]
+    return series.axes[:count], tuple(series.shape[:count])
 
 
-def _members(series: Any, pages: list[Any], count: int) -> list[Any]:
+def _members(series: Any, pages: list[Page]) -> list[Any]:
     """The series' frame numbers; None for planes that are in other files."""
-    if count > len(pages):
-        return list(range(count))
-    numbers = {page.offset: number for number, page in enumerate(pages)}
+    if not pages[-1].spans:
+        return list(range(len(pages)))
+    numbers = {page.spans[0][0]: number for number, page in enumerate(pages)}
     return [page and numbers[page.offset] for page in series]
 
 
-def find_grid(tiff: Any, pages: list[Any], count: int) -> tuple[int, ...] | None:
+def find_grid(tiff: Any, pages: list[Page]) -> tuple[int, ...] | None:
     shape = _stack_axes(tiff.series[0])[1]
-    in_order = math.prod(shape) == count and _members(tiff.series[0], pages, count) == list(
-        range(count)
-    )
-    return shape if in_order else None
+    if math.prod(shape) != len(pages):
+        return None
+    return shape if _members(tiff.series[0], pages) == list(range(len(pages))) else None
 
 
-def find_volumes(tiff: Any, pages: list[Any], count: int) -> list[list[int]]:
+def find_volumes(tiff: Any, pages: list[Page]) -> list[list[int]]:
     volumes = []
     for series in (level for each in tiff.series for level in each.levels):
         axes, shape = _stack_axes(series)
-        along = next((axes.rindex(axis) for axis in "ZTIQ" if axis in axes), None)
-        if along is not None:
-            members = _members(series, pages, count)
+        sized = "".join(axis if size > 1 else "-" for axis, size in zip(axes, shape, strict=True))
+        along = next((sized.rindex(axis) for axis in "ZTIQ" if axis in sized), None)
+        if along is not None and math.prod(shape) <= len(members := _members(series, pages)):
             volumes += [[members[n] for n in run] for run in runs_along(shape, along)]
-    if not volumes and not (tiff.is_imagej or tiff.is_ome):
-        return [list(range(count))]  # written one page at a time
+    if not volumes and not (tiff.is_imagej or tiff.is_ome or tiff.is_lsm):
+        # Written one page at a time, perhaps with reduced copies and masks.
+        return [[n for n, page in enumerate(pages) if not page.parsed.subfiletype & SIDE_PAGES]]
     return [run for run in volumes if None not in run]

@@ -1,0 +1,120 @@
+"""Between a segment's bytes and its samples, which have the axes (y, x, sample).
+
+Only the compression is left to a library. What tifffile makes of short data, packed samples and
+byte order differs between its versions.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import imagecodecs
+import numpy as np
+
+from nlm_cli.io.record import Damaged
+from nlm_cli.io.tiff.storage import FLOATING_POINT, HORIZONTAL, Storage
+from nlm_cli.source import Array
+
+LZW, PACKBITS = 5, 32773
+LOSSLESS = {
+    LZW: "lzw",
+    PACKBITS: "packbits",
+    8: "zlib",
+    32946: "zlib",
+    34925: "lzma",
+    50000: "zstd",
+}
+
+
+def _codec(storage: Storage, direction: str) -> Callable[..., Any]:
+    name = LOSSLESS[storage.compression]
+    name = "deflate" if name == "zlib" and imagecodecs.DEFLATE.available else name  # it is faster
+    return getattr(imagecodecs, f"{name}_{direction}")
+
+
+def can_code(storage: Storage) -> bool:
+    is_whole = storage.bits == 8 * storage.dtype.itemsize
+    predictors = (1, HORIZONTAL, FLOATING_POINT) if is_whole else (1,)
+    return (
+        (storage.is_plain or storage.compression in LOSSLESS)
+        and (is_whole or storage.dtype.kind == "u")
+        and storage.predictor in predictors
+    )
+
+
+def _in_bit_order(data: bytes, storage: Storage) -> bytes:
+    return imagecodecs.bitorder_decode(data) if storage.reversed_bits else data
+
+
+def _swapped_triples(packed: Array, storage: Storage) -> Array:
+    if storage.bits != 24 or not storage.low_byte_first:
+        return packed
+    return packed.reshape(len(packed), -1, 3)[..., ::-1].reshape(packed.shape)
+
+
+def _unpacked(packed: Array, storage: Storage, count: int) -> Array:
+    """From rows of bytes to rows of `count` samples, whose highest bit comes first."""
+    bits = np.unpackbits(_swapped_triples(packed, storage), axis=1, count=count * storage.bits)
+    samples = np.zeros((len(packed), count), storage.dtype)
+    for place in range(storage.bits):
+        samples <<= 1
+        samples |= bits[:, place :: storage.bits]
+    return samples
+
+
+def _packed(samples: Array, storage: Storage) -> Array:
+    bits = np.empty((len(samples), samples.shape[1] * storage.bits), np.uint8)
+    for place in range(storage.bits):
+        bits[:, place :: storage.bits] = samples >> (storage.bits - 1 - place) & 1
+    return _swapped_triples(np.packbits(bits, axis=1), storage)
+
+
+def decode(data: bytes, rows: int, storage: Storage) -> Array:
+    data, length, dtype = _in_bit_order(data, storage), rows * storage.row_bytes, storage.dtype
+    if storage.compression == LZW:
+        # Zeros are valid codes, but a whole stream does not end in them. A half-copied file does.
+        data = data[: len(data.rstrip(b"\0")) + 2]
+    if not storage.is_plain:
+        data = _codec(storage, "decode")(data, out=storage.segment_shape[0] * storage.row_bytes)
+    if len(data) < length:
+        raise Damaged(f"a strip or tile holds {len(data)} of its {length} bytes")
+    packed, shape = (
+        np.frombuffer(data, np.uint8, length).reshape(rows, -1),
+        (rows, *storage.row_shape),
+    )
+    if storage.bits < 8 * dtype.itemsize:
+        return _unpacked(packed, storage, shape[1] * shape[2]).reshape(shape)
+    if storage.predictor == FLOATING_POINT:
+        return imagecodecs.floatpred_decode(packed.view(dtype).reshape(shape).copy(), axis=-2)
+    if storage.predictor == HORIZONTAL:
+        steps = packed.view(f"{storage.order}u{dtype.itemsize}").reshape(shape)
+        return np.cumsum(steps, axis=1, dtype=f"u{dtype.itemsize}").view(dtype)
+    return packed.view(storage.order + dtype.str[1:]).reshape(shape)
+
+
+def has_low_byte_first(data: bytes, segment: int, storage: Storage) -> bool | None:
+    """For samples of 24 bits. libtiff follows the file's byte order, and GDAL does the opposite.
+    So the content decides, unless it is flat: the high byte is the one that changes least."""
+    samples = decode(data, min(storage.rows_in(segment), 64), storage).astype(int)
+    first, last = (np.abs(np.diff(each, axis=1)).sum() for each in (samples >> 16, samples & 255))
+    return None if first == last else bool(last < first)
+
+
+def encode(samples: Array, storage: Storage) -> bytes:
+    samples, size = np.ascontiguousarray(samples, storage.dtype), storage.dtype.itemsize
+    if storage.bits < 8 * size:
+        samples = _packed(samples.reshape(len(samples), -1), storage)
+    elif storage.predictor == FLOATING_POINT:
+        samples = imagecodecs.floatpred_encode(samples, axis=-2)
+    else:
+        samples = samples.view(f"u{size}")
+        if storage.predictor == HORIZONTAL:
+            samples = np.concatenate([samples[:, :1], np.diff(samples, axis=1)], axis=1)
+        samples = samples.astype(f"{storage.order}u{size}", copy=False)
+    data = samples.tobytes()
+    if storage.compression == PACKBITS:  # no run may cross into the next row
+        data = _codec(storage, "encode")(
+            np.frombuffer(data, np.uint8).reshape(len(samples), -1), axis=-1
+        )
+    elif not storage.is_plain:
+        data = _codec(storage, "encode")(data)
+    return _in_bit_order(bytes(data), storage)
