@@ -161,6 +161,22 @@ def test_no_noisy_copy_stays_behind_unannounced(nlm):
     assert "stays noisy" in nlm("denoise", "private.tif", "--sigma", 20).err
 
 
+def test_the_padding_of_a_long_stack_is_no_picture(nlm):
+    tifffile.imwrite("a.tif", np.tile(PLANES, (200, 1, 1)), imagej=True)
+    assert nlm("denoise", "a.tif", "--sigma", 0).err == ""
+
+
+@pytest.mark.parametrize("order", [range(4), (0, 2, 1, 3)])
+def test_strips_stay_in_their_order(nlm, order):
+    tiff, strips, clean = MadeTiff(), np.split(PLANES[0], 4), np.split(CLEAN[0], 4)
+    places = {number: tiff.add(strips[number].tobytes()) for number in order}
+    offsets, counts = [places[number] for number in range(4)], [strips[0].size] * 4
+    tiff.page(SHAPE, [b""] * 4, (273, LONG, offsets), (279, LONG, counts)).save()
+    nlm("denoise", "a.tif", "--sigma", 20)
+    expected = b"".join(clean[number].tobytes() for number in order)
+    assert Path("a_denoised.tif").read_bytes()[8 : 8 + PLANES[0].size] == expected
+
+
 def test_a_cloud_optimised_layout_is_not_claimed_falsely(nlm):
     tiff = MadeTiff(
         after_header=b"GDAL_STRUCTURAL_METADATA_SIZE=000024 bytes\nLAYOUT=IFDS_BEFORE_DATA\n"

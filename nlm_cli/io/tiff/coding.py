@@ -4,7 +4,7 @@ Only the compression is left to a library. What tifffile makes of short data, pa
 byte order differs between its versions.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import imagecodecs
@@ -51,21 +51,40 @@ def _swapped_triples(packed: Array, storage: Storage) -> Array:
     return packed.reshape(len(packed), -1, 3)[..., ::-1].reshape(packed.shape)
 
 
+def _overlaps(bits: int) -> Iterator[tuple[int, int, int]]:
+    """Eight samples fill `bits` bytes, highest bit first. Gives each sample and byte that share
+    bits, and how far the byte's lowest bit lies above the sample's."""
+    for sample in range(8):
+        end = (sample + 1) * bits
+        for byte in range(sample * bits // 8, -(-end // 8)):
+            yield sample, byte, end - 8 * (byte + 1)
+
+
+def _shifted(values: Array, up: int) -> Array:
+    return values << up if up >= 0 else values >> -up
+
+
+def _grouped(rows: Array, size: int, groups: int) -> Array:
+    return np.pad(rows, ((0, 0), (0, groups * size - rows.shape[1]))).reshape(len(rows), -1, size)
+
+
 def _unpacked(packed: Array, storage: Storage, count: int) -> Array:
-    """From rows of bytes to rows of `count` samples, whose highest bit comes first."""
-    bits = np.unpackbits(_swapped_triples(packed, storage), axis=1, count=count * storage.bits)
-    samples = np.zeros((len(packed), count), storage.dtype)
-    for place in range(storage.bits):
-        samples <<= 1
-        samples |= bits[:, place :: storage.bits]
-    return samples
+    """From rows of bytes to rows of `count` samples."""
+    groups = _grouped(_swapped_triples(packed, storage), storage.bits, -(-count // 8))
+    samples = np.zeros((*groups.shape[:2], 8), storage.dtype)
+    for sample, byte, up in _overlaps(storage.bits):
+        samples[..., sample] |= _shifted(groups[..., byte].astype(storage.dtype), up)
+    samples &= 2**storage.bits - 1
+    return samples.reshape(len(packed), -1)[:, :count]
 
 
 def _packed(samples: Array, storage: Storage) -> Array:
-    bits = np.empty((len(samples), samples.shape[1] * storage.bits), np.uint8)
-    for place in range(storage.bits):
-        bits[:, place :: storage.bits] = samples >> (storage.bits - 1 - place) & 1
-    return _swapped_triples(np.packbits(bits, axis=1), storage)
+    groups = _grouped(samples, 8, -(-samples.shape[1] // 8))
+    groups &= 2**storage.bits - 1
+    packed = np.zeros((*groups.shape[:2], storage.bits), np.uint8)
+    for sample, byte, up in _overlaps(storage.bits):
+        packed[..., byte] |= _shifted(groups[..., sample], -up).astype(np.uint8)
+    return _swapped_triples(packed.reshape(len(samples), -1)[:, : storage.row_bytes], storage)
 
 
 def decode(data: bytes, rows: int, storage: Storage) -> Array:

@@ -10,6 +10,7 @@ from nlm_cli.io.tiff import spans, tags
 from nlm_cli.io.tiff.pages import Page
 
 PADDING = 8  # bytes that a writer may leave between two things
+SPARE_PER_PAGE = 64  # tifffile leaves copies of small values after each directory
 CLOUD_MARK, SCANIMAGE_MARK = b"GDAL_STRUCTURAL_METADATA", b"\x01\x03\x03\x07"
 PICTURE_SHARE = 1 / 20  # of a page's bytes; fewer cannot hold a copy of it that matters
 
@@ -91,4 +92,5 @@ class Original:
         enough = (
             max(PICTURE_SHARE * self.pages[0].storage.bytes_unpacked, 256) * len(self.pages) ** 0.5
         )
+        enough += SPARE_PER_PAGE * len(self.pages)
         return unread if unread > enough and not self.instrument else 0

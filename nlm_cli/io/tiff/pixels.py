@@ -42,20 +42,21 @@ class PixelReader:
             return self.recent[page][rows]
 
     def _band(self, page: Page, rows: range) -> Array:
-        band = np.empty((len(rows), *page.storage.shape[1:]), page.storage.dtype)
-        for piece in page.storage.pieces(rows):
+        storage = page.storage.joined() if coding.can_code(page.storage) else page.storage
+        band = np.empty((len(rows), *storage.shape[1:]), storage.dtype)
+        for piece in storage.pieces(rows):
             target = band[piece.place]
-            if not page.storage.counts[piece.segment]:
+            if not storage.counts[piece.segment]:
                 target[:] = page.missing
                 continue
-            samples = self._samples(page, piece)[:, : target.shape[1]]
+            samples = self._samples(page, storage, piece)[:, : target.shape[1]]
             if samples.shape != target.shape:
                 raise Damaged("a strip or tile is smaller than its page says")
             target[:] = samples
         return band
 
-    def _samples(self, page: Page, piece: Piece) -> Array:
-        storage, segment, rows = page.storage, piece.segment, piece.rows
+    def _samples(self, page: Page, storage: Storage, piece: Piece) -> Array:
+        segment, rows = piece.segment, piece.rows
         offset, is_ours = storage.offsets[segment], coding.can_code(storage)
         if is_ours and storage.is_plain:
             size = storage.row_bytes

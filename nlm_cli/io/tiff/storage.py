@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -68,12 +68,27 @@ class Storage:
         return tall if self.tiled else min(tall, self.shape[0] - segment % self.grid[1] * tall)
 
     def plain_counts(self) -> list[int]:
-        row_bytes = self.row_bytes
-        return [self.rows_in(segment) * row_bytes for segment in range(math.prod(self.grid))]
+        (planes, down, across), row_bytes = self.grid, self.row_bytes
+        counts = [self.segment_shape[0] * row_bytes] * (down - 1) * across
+        return (counts + [self.rows_in(down - 1) * row_bytes] * across) * planes
+
+    def joined(self) -> "Storage":
+        """Uncompressed strips that follow each other are read and written faster as one."""
+        down, step = self.grid[1], self.segment_shape[0] * self.row_bytes
+        if down == 1 or self.tiled or not self.is_plain or not all(self.counts):
+            return self
+        firsts = self.offsets[::down]
+        if list(self.offsets) != [
+            at for each in firsts for at in range(each, each + down * step, step)
+        ]:
+            return self
+        counts = [self.shape[0] * self.row_bytes] * len(firsts)
+        return replace(self, segment_shape=self.shape[:2], offsets=firsts, counts=counts)
 
     def spans(self) -> list[Span]:
-        lengths = self.plain_counts() if self.is_plain else self.counts
-        places = zip(self.offsets, lengths, self.counts, strict=True)
+        whole = self.joined()
+        lengths = whole.plain_counts() if self.is_plain else self.counts
+        places = zip(whole.offsets, lengths, whole.counts, strict=True)
         return [(offset, offset + length) for offset, length, count in places if count]
 
     def pieces(self, band: range) -> Iterator[Piece]:

@@ -20,9 +20,9 @@ from nlm_cli.source import BAND_SAMPLES, Array
 BAND_ROWS = (512, 2048)  # fewer would spend too much on the margins that denoising reads
 
 
-def _pieces(page: NewPage, whole_segments: bool) -> Iterator[tuple[Piece, Array]]:
+def _pieces(page: NewPage, storage: Storage, whole_segments: bool) -> Iterator[tuple[Piece, Array]]:
     """Each with its samples, padded to the size of a tile."""
-    storage, (height, width, channels) = page.storage, page.storage.shape
+    height, width, channels = storage.shape
     (tall, wide), step = storage.segment_shape, height
     if storage.bytes_unpacked > WHOLE_PAGE_BYTES:
         step = int(np.clip(BAND_SAMPLES // (width * channels), *BAND_ROWS))
@@ -101,12 +101,13 @@ class _Writer:
                 start = self.space.at_end(sum(counts), even=not self.written)
                 offsets = list(itertools.accumulate(counts[:-1], initial=start))
                 storage = self.written[page] = replace(storage, offsets=offsets, counts=counts)
-            for piece, samples in _pieces(page, whole_segments=False):
+            storage = storage.joined()
+            for piece, samples in _pieces(page, storage, whole_segments=False):
                 offset = storage.offsets[piece.segment] + piece.rows.start * storage.row_bytes
                 self._put(offset, coding.encode(samples, storage))
             return
         offsets, counts = [0] * count, [0] * count
-        for piece, samples in _pieces(page, whole_segments=True):
+        for piece, samples in _pieces(page, storage, whole_segments=True):
             data = coding.encode(samples, storage)
             offsets[piece.segment], counts[piece.segment] = (
                 self.space.anywhere(len(data)),
