@@ -101,9 +101,16 @@ def drawn(samples: np.ndarray, mask: np.ndarray, bands: list[dict], bits: int) -
     return np.array([*samples[[0, 1, 2] if len(samples) > 2 else [0, 0, 0]], opacity])
 
 
+def is_interlaced_deep_png(path: Path) -> bool:
+    header = path.read_bytes()[:29]
+    return header[1:4] == b"PNG" and header[24] == 16 and header[28] == 1
+
+
 @one_by_one
 def gdal(path: Path, scratch: Path) -> Facts:
     if path.suffix == ".nii" or (listing := run("gdalinfo", "-json", path)).returncode:
+        return {}
+    if is_interlaced_deep_png(path):  # GDAL 3.6 reads it otherwise than its plain twin
         return {}
     found, raw = json.loads(listing.stdout), scratch / "raw"
     bands, (width, height) = found["bands"], found["size"]
