@@ -16,10 +16,13 @@ from nlm_cli.machine import thread_count
 from nlm_cli.noise.estimate.choice import TOO_LITTLE
 from nlm_cli.noise.known import NoiseSettings, noise_settings
 from nlm_cli.parameters import POSITIVE
+from nlm_cli.pipeline.content import make_content
 from nlm_cli.pipeline.denoiser import Denoiser
-from nlm_cli.pipeline.levels import infer_levels, infer_stack_levels
-from nlm_cli.pipeline.noise_of import noise_of
+from nlm_cli.pipeline.levels import infer_levels, scene_levels
+from nlm_cli.pipeline.rounding import ROUNDING_LOSES
+from nlm_cli.pipeline.series import Series
 from nlm_cli.pipeline.settings import make_settings
+from nlm_cli.pipeline.survey import survey_of
 from nlm_cli.source import Array, Source, has_channel_axis
 
 ChannelAxis = int | Literal["auto"] | None
@@ -51,7 +54,8 @@ def _source(stack: Array) -> Source:
 
 def _with_keywords(note: str) -> str:
     """The command's options in a note, as Python spells them."""
-    return re.sub(r"([\d.]+%)", r'"\1"', re.sub(r"--(\w+) ", r"\1=", note))
+    quoted = re.sub(r"(--\w+ )([\d.]+%|[a-z]+)", r'\1"\2"', note)
+    return re.sub(r"--(\w+) ", r"\1=", quoted)
 
 
 def denoise(
@@ -67,6 +71,11 @@ def denoise(
     chroma_strength: float | None = None,
     grain: float = 0.0,
     volume: bool = False,
+    no_data: float | None = None,
+    mask: ArrayLike | None = None,
+    hot_pixels: str = "keep",
+    mosaic: str = "auto",
+    channel_mode: str = "auto",
     seed: int = 0,
     noise: str = "auto",
     gain: float | None = None,
@@ -82,6 +91,7 @@ def denoise(
     range such as "8%". Without it the noise is estimated. `channel_axis="auto"` takes a 3-D
     array's last axis for channels if it has up to 4; three channels are taken for RGB. Further
     leading axes are stacks: they go plane by plane, or with `volume` the last of them is z.
+    A `mask` has the image's shape without channels, or that of one plane; zero is outside.
     `parameters` are the method's own, and beat the profile's. The other keywords are those of
     `nlm denoise`. Wrong arguments raise ValueError, and an estimate that is in doubt warns.
     """
@@ -94,6 +104,9 @@ def denoise(
         sigma_map=sigma_map,
         noise_model=noise_model,
     )
+    content = make_content(
+        no_data=no_data, mask=mask, hot_pixels=hot_pixels, mosaic=mosaic, channel_mode=channel_mode
+    )
     settings = make_settings(
         known,
         method=method,
@@ -105,19 +118,29 @@ def denoise(
         volume=volume,
         seed=seed,
         grain=grain,
+        content=content,
     )
     runtime = Runtime(thread_count(threads))
     stack, restore = _as_stack(image, channel_axis)
     sources = [_source(stack[index]) for index in np.ndindex(stack.shape[: -4 if volume else -3])]
-    levels = infer_stack_levels(sources, settings.data_range)
-    results = []
-    for source in sources:
-        denoiser = Denoiser(source, settings, levels)
-        if denoiser.estimate.model is None:
-            warnings.warn(f"the image is {TOO_LITTLE}, and is unchanged; give sigma", stacklevel=2)
-        elif denoiser.estimate.doubt:
-            warnings.warn(_with_keywords(denoiser.estimate.doubt), stacklevel=2)
+    depth = sources[0].shape[0]
+    sources = [
+        content.marked(each, n * depth, len(sources) * depth) for n, each in enumerate(sources)
+    ]
+    levels = scene_levels(sources, settings.data_range)
+    series, results, notes = Series(sources, levels, settings), [], []
+    for number, source in enumerate(sources):
+        denoiser = Denoiser(source, settings, levels, series.survey(number))
         results.append(denoiser.denoise(runtime))
+        estimate = denoiser.survey.estimate
+        if estimate.model is None:
+            notes.append(f"the image is {TOO_LITTLE}, and is unchanged; give sigma")
+        elif estimate.doubt:
+            notes.append(_with_keywords(estimate.doubt))
+        if denoiser.rounding.is_lossy:
+            notes.append(f"{ROUNDING_LOSES}; pass the image as floats")
+    for note in dict.fromkeys(notes):
+        warnings.warn(note, stacklevel=2)
     joined = results[0] if len(results) == 1 else np.concatenate(results, dtype=stack.dtype)
     return np.ascontiguousarray(restore(joined))
 
@@ -125,7 +148,8 @@ def denoise(
 def estimate_sigma(image: ArrayLike, *, channel_axis: ChannelAxis = "auto") -> float:
     """The noise's typical deviation, in the image's units; 0 if too small or flat to tell."""
     source = _source(_as_stack(image, channel_axis)[0])
-    model = noise_of(source, infer_levels([source], None), NoiseSettings()).model
+    survey = survey_of(source, scene_levels([source], None), make_settings(NoiseSettings()))
+    model = survey.estimate.model
     return model.sigma if model else 0.0
 
 

@@ -1,7 +1,7 @@
 """An image or volume that can be read in parts, and samples of it."""
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -23,6 +23,8 @@ class Hints:
     iso: float | None = None
     # JPEG's quantisation steps in reading order: 64 for brightness, then 64 for colour if any.
     jpeg_tables: tuple[tuple[int, ...], ...] = ()
+    mosaic: bool = False
+    microscope: bool = False  # the file is of a kind in which channels are usually stains
 
 
 NO_HINTS = Hints()
@@ -41,6 +43,7 @@ class Source:
     peak: int | None = None  # the largest value, where it is below the type's
     no_data: float | None = None  # a value that marks missing samples
     hints: Hints = NO_HINTS
+    mask: "Source | None" = None  # of one channel, which is zero outside
 
     @classmethod
     def of(cls, array: Array, **traits: Any) -> "Source":
@@ -58,6 +61,13 @@ class Source:
             return slice(count - (self.alpha is not None))
         return [channel for channel in range(count) if channel != self.alpha]
 
+    def within(self, mask: "Source") -> "Source":
+        """Inside this mask, and any that it already has."""
+        if (own := self.mask) is None:
+            return replace(self, mask=mask)
+        both = replace(mask, read=lambda *part: np.logical_and(mask.read(*part), own.read(*part)))
+        return replace(self, mask=both)
+
     def whole(self) -> Array:
         return self.read(ALL, ALL)
 
@@ -68,19 +78,36 @@ class Source:
         rows = max(1, BAND_SAMPLES // (self.shape[2] * self.shape[3]))
         return (self.read(slices, slice(y, y + rows)) for y in range(0, self.shape[1], rows))
 
-    def sample(self) -> Array:
+    def sample(self, pixels: int | None = None) -> Array:
         """The whole of a small image; of a large one, crops from all over it, stacked along z."""
-        _, height, width, _ = self.shape
-        if height * width <= SAMPLE_PIXELS:
-            slices = self.sampled_slices(min(SAMPLE_PIXELS // (height * width), 16))
+        (_, height, width, _), pixels = self.shape, pixels or SAMPLE_PIXELS
+        if height * width <= pixels:
+            slices = self.sampled_slices(min(pixels // (height * width), 16))
             return np.concatenate([self.read(z, ALL) for z in slices])
         tall, wide = min(height, CROP_SIDE), min(width, CROP_SIDE)
-        crops = SAMPLE_PIXELS // (tall * wide)
+        crops = pixels // (tall * wide)
         tops = spread(height, tall, max(1, min(crops, round((crops * height / width) ** 0.5))))
         lefts = spread(width, wide, crops // len(tops))
         slices = self.sampled_slices(len(tops))
         bands = (self.read(slices[n % len(slices)], slice(y, y + tall)) for n, y in enumerate(tops))
         return np.concatenate([band[:, :, x : x + wide].copy() for band in bands for x in lefts])
+
+
+def stacked(sources: Sequence[Source]) -> Source:
+    """Sources of one shape and type, one after another along z."""
+    first, depth = sources[0], sources[0].shape[0]
+    if len(sources) == 1:
+        return first
+
+    def read(slices: slice, rows: slice) -> Array:
+        places = (divmod(z, depth) for z in range(depth * len(sources))[slices])
+        return np.concatenate([sources[n].read(slice(z, z + 1), rows) for n, z in places])
+
+    mask = None
+    if any(source.mask for source in sources):
+        everywhere = Source.of(np.broadcast_to(True, (*first.shape[:3], 1)))
+        mask = stacked([source.mask or everywhere for source in sources])
+    return replace(first, shape=(depth * len(sources), *first.shape[1:]), read=read, mask=mask)
 
 
 def has_channel_axis(shape: tuple[int, ...]) -> bool:

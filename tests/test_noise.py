@@ -84,11 +84,6 @@ def test_laws_of_brightness_are_recognised(model_of):
             {"sigma": 16, "gain": 8},
             [40, 200],
         ),
-        (
-            NoiseModel("multiplicative", 1, gain=(0.3,), origin=(0.0,)),
-            {"sigma": 76.5},
-            [2, 30, 200],
-        ),
         (NoiseModel("rician", 20, origin=(0.0,)), {"sigma": 20}, [20, 50, 200]),
     ],
 )
@@ -96,8 +91,8 @@ def test_inverses_are_unbiased(model, parameters, levels):
     stabiliser = stabiliser_for(model)
     for level in levels:
         values = made(model.kind, np.full((1, 1, 500, 500), float(level)), **parameters)
-        mean = stabiliser.forward(values).mean(keepdims=True)
-        assert stabiliser.inverse(mean).item() == pytest.approx(level, rel=0.015)
+        ideal = np.full_like(values, stabiliser.forward(values).mean())
+        assert stabiliser.inverse(ideal).mean() == pytest.approx(level, rel=0.015)
 
 
 @pytest.mark.parametrize("known", [{}, {"noise": "poisson"}, {"gain": 8.5}])

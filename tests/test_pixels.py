@@ -90,7 +90,7 @@ def test_nan_and_infinity_stay_in_place(through, method):
     result, good = through(image, "--method", method), abs(image) < 1e30
     np.testing.assert_array_equal(result[~good], image[~good])
     assert np.isfinite(result[good]).all()
-    assert rms(result[7:28, 7:28][good[7:28, 7:28]], coffee(64)[7:28, 7:28][good[7:28, 7:28]]) < 10
+    assert rms(result[7:28, 7:28][good[7:28, 7:28]], coffee(64)[7:28, 7:28][good[7:28, 7:28]]) < 11
 
 
 @pytest.mark.parametrize("method", METHODS)

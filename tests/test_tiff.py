@@ -183,6 +183,7 @@ def test_huge_pages_and_volumes_stream(tmp_path, monkeypatch, layout):
     for module in (pixels, writer):
         monkeypatch.setattr(module, "WHOLE_PAGE_BYTES", 1000)
     monkeypatch.setattr(writer, "BAND_SAMPLES", 1000)
+    monkeypatch.setattr("nlm_cli.source.SAMPLE_PIXELS", 100_000)
     bands, read_band = [], pixels.PixelReader._band
 
     def watched(reader, page, rows):

@@ -2,58 +2,33 @@
 
 import functools
 import statistics
-from collections import defaultdict
-from collections.abc import Callable, Generator
+from collections.abc import Generator, Iterator
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from nlm_cli.batch.cores import SMALL, Cores, map_ahead
-from nlm_cli.errors import NlmError
-from nlm_cli.io.record import Frame, ImageFile
+from nlm_cli.batch.surveys import Surveys
+from nlm_cli.io.record import ImageFile
 from nlm_cli.kernels.runtime import Progress, Runtime
 from nlm_cli.noise.estimate.choice import TOO_LITTLE, Estimate
-from nlm_cli.noise.known import NoiseSettings, Sigma
 from nlm_cli.noise.model import NoiseModel
+from nlm_cli.pipeline.content import Content
 from nlm_cli.pipeline.denoiser import Denoiser
-from nlm_cli.pipeline.levels import Levels, infer_levels, infer_stack_levels, is_rescaled
-from nlm_cli.pipeline.noise_of import doubt_about_units
+from nlm_cli.pipeline.levels import is_rescaled
+from nlm_cli.pipeline.makeup import Makeup
+from nlm_cli.pipeline.rounding import ROUNDING_LOSES, Rounding
 from nlm_cli.pipeline.settings import Settings
-from nlm_cli.source import ALL, Array, Source
+from nlm_cli.pipeline.survey import doubt_about_units
+from nlm_cli.source import ALL, Array
 
 
-def levels_by_frame(
-    image: ImageFile, data_range: float | None, dtype: np.dtype[Any] | None = None
-) -> Callable[[Frame], Levels]:
-    """Frames of one type share a data range. It is inferred when first needed."""
-    groups = defaultdict(list)
-    for frame in image.frames:
-        groups[frame.source.dtype, frame.source.peak].append(frame.source)
-        if is_rescaled(frame.source, dtype) and frame.source.no_data is not None:
-            raise NlmError(f"its no-data value has no place in {dtype}; use a float --dtype")
-
-    @functools.cache
-    def of_group(key: tuple[np.dtype[Any], int | None]) -> Levels:
-        # Where the range decides the output's values, a sample of the frames will not do.
-        infer = infer_levels if is_rescaled(groups[key][0], dtype) else infer_stack_levels
-        return infer(groups[key], data_range)
-
-    return lambda frame: of_group((frame.source.dtype, frame.source.peak))
-
-
-def _stacked(frames: list[Frame]) -> Source:
-    if len({(frame.shape, frame.source.dtype) for frame in frames}) > 1:
-        raise NlmError(
-            "its pages differ in size or type, so they are no volume; leave out --volume"
-        )
-
-    def read(slices: slice, rows: slice) -> Array:
-        return np.stack([frame.pixels(rows) for frame in frames[slices]])
-
-    if len(frames) == 1:
-        return frames[0].source
-    return replace(frames[0].source, shape=(len(frames), *frames[0].shape), read=read)
+def _notes_on(makeup: Makeup, content: Content) -> Iterator[str]:
+    if makeup.mosaic and content.mosaic == "auto":
+        yield "it is taken for a colour mosaic; if it is none, give --mosaic none"
+    if makeup.noisy_alpha:
+        yield "a channel is left alone as alpha, but looks like data; see --alpha-is-data"
 
 
 class DenoisedFrames:
@@ -67,12 +42,13 @@ class DenoisedFrames:
         cores: Cores,
         progress: Progress,
     ) -> None:
-        self.frames, self.settings, self.dtype = image.frames, settings, dtype
+        self.surveys = Surveys(image, settings, dtype)
+        self.frames, self.settings, self.dtype = self.surveys.frames, settings, dtype
         self.cores, self.progress = cores, progress
-        self.levels = levels_by_frame(image, settings.data_range, dtype)
+        self.roundings: list[Rounding] = []
         self.estimates: dict[int, Estimate] = {}
         self.notes: list[str] = []
-        runs = [run for run in image.volumes() if len(run) > 1] if settings.volume else []
+        runs = self.surveys.runs
         if settings.volume and not runs:
             self.notes.append("it has no z or time axis, so it was denoised plane by plane")
         self.places = {number: (run, z) for run in runs for z, number in enumerate(run)}
@@ -85,7 +61,7 @@ class DenoisedFrames:
 
     def result(self, image: ImageFile) -> ImageFile:
         readers = (functools.partial(self._rows, number) for number in range(len(self.frames)))
-        pairs = zip(self.frames, readers, strict=True)
+        pairs = zip(image.frames, readers, strict=True)
         frames = [frame.reading(read, self.dtype) for frame, read in pairs]
         return replace(image, frames=frames)
 
@@ -97,19 +73,24 @@ class DenoisedFrames:
 
     def _denoiser(self, first: int) -> Denoiser:
         """For the frame or the volume that starts with frame number `first`."""
-        frames = [self.frames[number] for number in self.places.get(first, ([first], 0))[0]]
-        settings, levels = self.settings, self.levels(frames[0])
-        if frames[0].bilevel or frames[0].source.dtype.kind == "b":
-            if not frames[0].is_mask:
-                self.notes.append("bilevel pictures have no grey levels to average, and are copied")
-            settings = replace(settings, noise=NoiseSettings("gaussian", Sigma(0)))
-        denoiser = Denoiser(_stacked(frames), settings, levels)
-        self.estimates[first] = denoiser.estimate
+        frame, settings, survey = self.frames[first], self.settings, self.surveys.of(first)
+        if (frame.bilevel or frame.source.dtype.kind == "b") and not frame.is_mask:
+            self.notes.append("bilevel pictures have no grey levels to average, and are copied")
+        denoiser = Denoiser(
+            self.surveys.sources[first], settings, self.surveys.levels(frame), survey
+        )
+        if not frame.is_mask:
+            self.estimates[first] = survey.estimate
+        self.notes += _notes_on(survey.makeup, settings.content)
+        self.roundings.append(denoiser.rounding)
+        levels = denoiser.levels.whole or denoiser.levels
         if levels.overflows and is_rescaled(denoiser.source, self.dtype):
             self.notes.append(
                 f"warning: values outside 0 to {levels.range:g} were clipped; see --data-range"
             )
-        if first == 0 and (doubt := doubt_about_units(denoiser.source, levels, settings.noise)):
+        if first == 0 and (
+            doubt := doubt_about_units(denoiser.source, denoiser.levels, settings.noise)
+        ):
             self.notes.append(f"warning: {doubt}")
         return denoiser
 
@@ -153,6 +134,8 @@ class DenoisedFrames:
         found = {each.model.sigma: each for _, each in sorted(self.estimates.items()) if each.model}
         middle = found[statistics.median_low(found)] if found else Estimate(None)
         typical, notes = middle.model, list(dict.fromkeys(self.notes))
+        if any(each.is_lossy for each in self.roundings):
+            notes.append(f"{ROUNDING_LOSES}; keep it with --dtype float32")
         if doubts := [each.doubt for each in found.values() if each.doubt]:
             pages = f"on {len(doubts)} of its pages, " if len(self.estimates) > 1 else ""
             notes.append(pages + (middle.doubt or doubts[0]))

@@ -12,9 +12,10 @@ import numpy as np
 
 from nlm_cli.batch.companions import notes_on_companions
 from nlm_cli.batch.cores import SMALL, Cores
-from nlm_cli.batch.frames import DenoisedFrames, levels_by_frame
+from nlm_cli.batch.frames import DenoisedFrames
 from nlm_cli.batch.plan import Job
 from nlm_cli.batch.residual import Residual
+from nlm_cli.batch.surveys import levels_by_frame
 from nlm_cli.io import formats
 from nlm_cli.io.atomic import write_bytes
 from nlm_cli.io.convert import for_format, retyped
@@ -113,7 +114,7 @@ class AddNoiseTask:
         with open_input(job.input) as file, _admitted(file, self.output.limits, cores) as image:
             target = formats.FORMATS[job.format or image.format]
             image, dtype = retyped(image, target, self.output.dtype)
-            levels_of = levels_by_frame(image, self.data_range, dtype)
+            levels_of = levels_by_frame(image.frames, self.data_range, dtype)
             maker = NoiseMaker(self.recipe, self.seed)
 
             def read(number: int, rows: slice) -> Array:

@@ -37,6 +37,8 @@ shared_options = options.together(
     ),
     options.known_noise,
     options.noise_model,
+    options.content,
+    options.hot_pixels,
     options.seed,
     options.machines,
     options.as_json,
@@ -50,6 +52,7 @@ def _run(method: str | None, parameters: options.Values, values: options.Values)
         method=method,
         parameters=parameters,
         seed=values["seed"],
+        content=options.content_of(values),
         **options.filtering_of(values),
     )
     task = DenoiseTask(settings, output_of(values), values["residual_gain"])

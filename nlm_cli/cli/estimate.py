@@ -2,15 +2,17 @@
 
 import json
 import os
+from collections import defaultdict
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import click
 
 from nlm_cli.batch.cores import Cores
-from nlm_cli.batch.frames import levels_by_frame
 from nlm_cli.batch.inputs import Input, find_inputs
 from nlm_cli.batch.outcome import Outcome
+from nlm_cli.batch.surveys import Surveys
 from nlm_cli.cli import console, options
 from nlm_cli.cli.file_batch import require_piped
 from nlm_cli.cli.outcomes import run_and_report
@@ -20,11 +22,12 @@ from nlm_cli.evaluation import plots
 from nlm_cli.io.atomic import write_bytes
 from nlm_cli.io.files import open_input, read_image
 from nlm_cli.kernels.runtime import Progress
-from nlm_cli.noise.estimate.choice import TOO_LITTLE
+from nlm_cli.noise.estimate.choice import TOO_LITTLE, Estimate
 from nlm_cli.noise.known import NoiseSettings
 from nlm_cli.noise.model import NoiseModel
+from nlm_cli.pipeline.estimating import joined
 from nlm_cli.pipeline.levels import Levels
-from nlm_cli.pipeline.noise_of import noise_of
+from nlm_cli.pipeline.settings import make_settings
 from nlm_cli.source import spread
 
 EXAMPLES = """\b
@@ -47,8 +50,33 @@ def _median(findings: list[Finding]) -> Finding:
     return ordered[(len(ordered) - 1) // 2]
 
 
+def _of_pages(surveys: Surveys, pages: list[int]) -> Finding | None:
+    numbers = [pages[n] for n in spread(len(pages), 1, PAGES_SAMPLED)]
+    seen = [(surveys.of(n).estimate, surveys.levels(surveys.frames[n])) for n in numbers]
+    found = [Finding(each.model, levels, each.doubt) for each, levels in seen if each.model]
+    return _median(found) if found else None
+
+
+def _finding_of(surveys: Surveys) -> Finding | None:
+    """The median page's; where pages are channels, that of each channel."""
+    pages = defaultdict(list)
+    for number, frame in enumerate(surveys.frames):
+        if not frame.is_mask:
+            pages[surveys.channels[number]].append(number)
+    findings = [_of_pages(surveys, pages[channel]) for channel in sorted(pages)]
+    found = [each for each in findings if each]
+    if len(findings) == 1 or not found or any(each.model.channels > 1 for each in found):
+        return _median(found) if found else None
+    whole = joined([Estimate(f.model, f.doubt) if f else Estimate(None) for f in findings])
+    assert whole.model is not None
+    return Finding(replace(whole.model, dtype=found[0].model.dtype), found[0].levels, whole.doubt)
+
+
 def _description(model: NoiseModel, levels: Levels, doubt: str | None) -> Iterator[str]:
     yield f"  {model.sigma / levels.range:.2%} of the data range, {levels.range:g}"
+    for number, part in enumerate(model.parts, 1):
+        yield f"  channel {number}:"
+        yield from (f"  {line}" for line in _description(part, levels, None))
     if model.origin and model.kind == "poisson":
         yield "  variance = gain * (value - origin), origin " + "/".join(
             f"{v:.4g}" for v in model.origin
@@ -85,6 +113,7 @@ def _report(path: str, finding: Finding | None, as_json: bool) -> None:
 @click.command("estimate", epilog=EXAMPLES)
 @options.inputs
 @options.noise_kind
+@options.content
 @click.option(
     "--save", type=options.PATH, metavar="FILE", help="Save the model, for --noise-model."
 )
@@ -110,14 +139,15 @@ def command(**values: Any) -> int:
             raise NlmError(item.problem)
         with open_input(item.path) as file:
             image = read_image(file, values["limits"])
-            levels = levels_by_frame(image, values["data_range"])
-            frames = [image.frames[n] for n in spread(len(image.frames), 1, PAGES_SAMPLED)]
-            with cores.room_for(frames[0].samples):
-                known = NoiseSettings(values["noise"])
-                seen = [(noise_of(f.source, levels(f), known), levels(f)) for f in frames]
-        found = [Finding(each.model, scale, each.doubt) for each, scale in seen if each.model]
-        return _median(found) if found else None
+            surveys = Surveys(image, settings)
+            with cores.room_for(image.frames[0].samples):
+                return _finding_of(surveys)
 
+    settings = make_settings(
+        NoiseSettings(values["noise"]),
+        data_range=values["data_range"],
+        content=options.content_of(values),
+    )
     figure_format = os.path.splitext(values["plot"] or "")[1][1:].lower()
     if values["plot"] is not None and figure_format not in plots.FIGURE_FORMATS:
         raise UsageError("--plot takes a name that ends in .png, .svg or .pdf")

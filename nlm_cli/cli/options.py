@@ -11,11 +11,12 @@ from nlm_cli.batch.inputs import read_list
 from nlm_cli.cli.console import silence_libraries
 from nlm_cli.errors import UsageError
 from nlm_cli.io import formats
-from nlm_cli.io.files import load_for_option
+from nlm_cli.io.files import load_for_option, load_mask
 from nlm_cli.io.record import MAX_PIXELS, Limits
 from nlm_cli.machine import MAX_THREADS
 from nlm_cli.noise.known import NOISE, NoiseSettings, noise_settings
 from nlm_cli.parameters import POSITIVE, Spec, specs_of
+from nlm_cli.pipeline.content import CHANNEL_MODE, HOT_PIXELS, MOSAIC, Content, make_content
 from nlm_cli.pipeline.settings import GRAIN, SEED, STRENGTH
 from nlm_cli.profiles import shipped_names
 
@@ -193,6 +194,33 @@ filtering = together(
     click.option("--volume", is_flag=True, help="Filter a stack in 3-D (nlm and gnlm)."),
     data_range,
 )
+content = together(
+    click.option(
+        "--no-data", metavar="VALUE", help="Samples of this value stay, and affect no others."
+    ),
+    click.option(
+        "--mask", type=PATH, metavar="FILE", help="The same for where this image is zero."
+    ),
+    click.option(
+        "--mosaic",
+        type=typed(MOSAIC),
+        default="auto",
+        help="Whether one channel holds a colour filter array.  [default: auto]",
+    ),
+    click.option(
+        "--channel-mode",
+        type=typed(CHANNEL_MODE),
+        default="auto",
+        help="Colours of one scene, or separate measurements.  [default: auto]",
+    ),
+    click.option("--alpha-is-data", is_flag=True, help="Treat alpha as a channel like the others."),
+)
+hot_pixels = click.option(
+    "--hot-pixels",
+    type=typed(HOT_PIXELS),
+    default="keep",
+    help="Whether to mend isolated ones.  [default: keep]",
+)
 threads = click.option(
     "--threads",
     type=typed(Spec("", int, 1, MAX_THREADS)),
@@ -255,6 +283,14 @@ def known_noise_of(values: Values, **instead: Any) -> NoiseSettings:
         stack = load_for_option(given["sigma_map"], values["limits"])
         given["sigma_map"] = stack[0] if len(stack) == 1 else stack
     return noise_settings(**given)
+
+
+def content_of(values: Values) -> Content:
+    keys = ("no_data", "mask", "hot_pixels", "mosaic", "channel_mode", "alpha_is_data")
+    given = {key: values[key] for key in keys if key in values}
+    if given["mask"] is not None:
+        given["mask"] = load_mask(given["mask"], values["limits"])
+    return make_content(**given)
 
 
 def filtering_of(values: Values) -> Values:

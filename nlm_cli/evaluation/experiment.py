@@ -18,8 +18,9 @@ from nlm_cli.noise.known import NoiseSettings
 from nlm_cli.noise.synthesis.recipe import NoiseMaker, Recipe
 from nlm_cli.pipeline.denoiser import Denoiser
 from nlm_cli.pipeline.levels import Levels, infer_levels
-from nlm_cli.pipeline.noise_of import noise_of
-from nlm_cli.pipeline.settings import Settings
+from nlm_cli.pipeline.series import Series
+from nlm_cli.pipeline.settings import Settings, make_settings
+from nlm_cli.pipeline.survey import survey_of
 from nlm_cli.source import NO_HINTS, Array, Source
 
 DETAIL_SIDE = 96
@@ -74,10 +75,13 @@ class Experiment:
                     Source.of(plane[None], rgb=noisy.rgb, hints=noisy.hints)
                     for plane in noisy.whole()
                 ]
-            denoisers = [Denoiser(part, settings, levels) for part in parts]
+            series = Series(parts, levels, settings)
+            denoisers = [
+                Denoiser(p, settings, levels, series.survey(n)) for n, p in enumerate(parts)
+            ]
             results = [each.denoise(runtime) for each in denoisers]
             return np.concatenate(results), float(np.median([each.sigma for each in denoisers]))
-        model = noise_of(noisy, levels, known).model
+        model = survey_of(noisy, levels, make_settings(known)).estimate.model
         planes, sigma = levels.to_planes(noisy.whole()), model.sigma if model else 0.0
         if sigma:
             planes = BASELINES[case.method](planes, sigma * levels.gain, runtime)

@@ -44,18 +44,19 @@ def psnr_against_sigma(means: Sequence[Row]) -> Any:
     return figure
 
 
-def noise_curves(model: NoiseModel, black: float, white: float) -> Any:
+def noise_curves(whole: NoiseModel, black: float, white: float) -> Any:
     figure = new_figure(10, 4)
     by_brightness, by_scale = figure.subplots(1, 2)
     values = np.linspace(black, white, 200)
-    names = ("brightness", "red-blue", "green-magenta") if model.opponent else None
-    for channel in range(model.channels):
+    names = ("brightness", "red-blue", "green-magenta") if whole.opponent else None
+    for channel in range(whole.channels):
         label = names[channel] if names else f"channel {channel + 1}"
-        octaves = [scale[channel] for scale in model.scales] or [model.sigma]
+        model = whole.of_channel(channel)
+        octaves = [scale[0] for scale in model.scales] or [model.sigma]
         if model.kind == "poisson":
-            curve = np.sqrt(model.gain[channel] * np.maximum(values - model.origin[channel], 0))
+            curve = np.sqrt(model.gain[0] * np.maximum(values - model.origin[0], 0))
         elif model.kind == "multiplicative":
-            curve = model.gain[channel] * np.abs(values - model.origin[channel])
+            curve = model.gain[0] * np.abs(values - model.origin[0])
         else:
             curve = octaves[0] * np.interp(values, model.brightness or [0], model.factor or [1])
         by_brightness.plot(values, curve, label=label)
@@ -68,5 +69,5 @@ def noise_curves(model: NoiseModel, black: float, white: float) -> Any:
     for axes in (by_brightness, by_scale):
         axes.set_ylim(0, 1.1 * axes.get_ylim()[1])
     by_brightness.legend()
-    figure.suptitle(model.summary())
+    figure.suptitle(whole.summary(), wrap=True)
     return figure

@@ -14,10 +14,10 @@ from nlm_cli.methods._search_window import window_rule
 from nlm_cli.methods.inlm import make_gate
 from nlm_cli.noise.estimate.choice import TOO_LITTLE
 from nlm_cli.pipeline.filtering import parameters_for
-from nlm_cli.pipeline.levels import infer_levels
-from nlm_cli.pipeline.noise_of import noise_of
+from nlm_cli.pipeline.levels import scene_levels
 from nlm_cli.pipeline.planes import Prepared
 from nlm_cli.pipeline.settings import Settings
+from nlm_cli.pipeline.survey import survey_of
 from nlm_cli.source import Array, Source
 
 
@@ -26,8 +26,8 @@ def weights_at(source: Source, x: int, y: int, settings: Settings, runtime: Runt
     depth, height, width, _ = source.shape
     if depth > 1 or not (0 <= x < width and 0 <= y < height):
         raise NlmError(f"give one picture, and a pixel from 0,0 to {width - 1},{height - 1}")
-    levels = infer_levels([source], settings.data_range)
-    model = noise_of(source, levels, settings.noise).model
+    levels = scene_levels([source], settings.data_range)
+    model = survey_of(source, levels, settings).estimate.model
     if model is None or model.sigma == 0:
         raise NlmError(f"it is {TOO_LITTLE}, or has none; give a --sigma above 0")
     planes, sigma = Prepared.of(source.whole(), source, levels).planes, model.sigma * levels.gain

@@ -105,15 +105,27 @@ def load_stack(path: str, limits: Limits) -> Source:
     )
 
 
-def load_for_option(path: str, limits: Limits) -> Array:
-    """A grey image or stack that an option names, with the axes (z, y, x)."""
+def _named_by_option(path: str, limits: Limits) -> Source:
     try:
-        source = load_stack(path, limits)
+        return load_stack(path, limits)
     except (NlmError, OSError) as error:
         raise UsageError(f"{path}: {describe(error)}") from error
+
+
+def load_for_option(path: str, limits: Limits) -> Array:
+    """A grey image or stack that an option names, with the axes (z, y, x)."""
+    source = _named_by_option(path, limits)
     if source.shape[3] != 1:
         raise UsageError(f"{path}: it has {source.shape[3]} channels; give a grey image")
     return source.whole()[..., 0]
+
+
+def load_mask(path: str, limits: Limits) -> Array:
+    """With the axes (z, y, x). Black, NaN and transparent are outside."""
+    source = _named_by_option(path, limits)
+    lit = np.nan_to_num(source.whole()) != 0
+    inside = lit[..., source.colours].any(axis=3)
+    return inside if source.alpha is None else inside & lit[..., source.alpha]
 
 
 def format_for(path: str) -> formats.Format:

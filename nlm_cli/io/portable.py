@@ -11,7 +11,7 @@ FIRST_PRIVATE = 32768
 HOLD_OFFSETS = {288, 400, 513, 519, 520, 521, 33628, 33629, 33630, 33631}
 TEXT_AND_FRACTIONS = {2, 3, 5, 8, 10, 11, 12}  # with 16-bit numbers: no offset has these types
 SELF_CONTAINED = {
-    *(32997, 32998, 33723, 34377, 34675, 50341, 59932),  # depth, IPTC, Photoshop, ICC, printing
+    *(32997, 32998, 33422, 33723, 34377, 34675, 50341, 59932),  # depth, mosaic, IPTC, ICC...
     *(34856, *range(34865, 34870), 36864, 37121, 37510, *range(40091, 40096)),  # EXIF
     *(40960, 40962, 40963, 41484, 41728, 41729, 41730, 41995, 42082),
     *(34118, 34119, 34680, 34682, 34683),  # the settings of Zeiss's and FEI's microscopes, as text

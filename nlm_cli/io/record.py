@@ -83,12 +83,16 @@ class ImageFile:
 
     # The sizes of the axes along which the frames lie. By default, one axis.
     find_grid: Callable[[], tuple[int, ...] | None] | None = None
+    find_channels: Callable[[], list[int]] | None = None  # each frame's, where frames are channels
     retyped: bool = False  # the user chose the type
     stored_type: str | None = None  # for a format that scales its samples to the frames' values
 
     def grid(self) -> tuple[int, ...]:
         found = self.find_grid() if self.find_grid else None
         return (len(self.frames),) * (len(self.frames) > 1) if found is None else found
+
+    def channels(self) -> list[int]:
+        return self.find_channels() if self.find_channels else [0] * len(self.frames)
 
     def volumes(self) -> list[list[int]]:
         return self.find_volumes() if self.find_volumes else [list(range(len(self.frames)))]

@@ -34,8 +34,8 @@ class NoiseModel:
     measured        scales[n] in the finest octave of the image halved n times, times the
                     factor that the curve (brightness, factor) gives for the channels' mean
 
-    Version 2 adds `tone_curve`, and its scales are removed with other margins. A model that needs
-    neither stays at version 1.
+    Version 2 adds `tone_curve` and `parts`, and its scales are removed with other margins. A model
+    that needs none of that stays at version 1.
     """
 
     kind: str
@@ -49,14 +49,34 @@ class NoiseModel:
     dtype: str | None = None  # of the file that it was measured on
     tone_curve: float = 0.0  # how far to take the noise as older than an sRGB curve, 0 to 1
     version: int = 1
+    parts: tuple["NoiseModel", ...] = ()  # one model for each of several separate channels
 
     @classmethod
     def white(cls, sigma: float) -> "NoiseModel":
         return cls("gaussian", sigma, ((sigma,),))
 
+    @classmethod
+    def of_parts(cls, parts: list["NoiseModel"]) -> "NoiseModel":
+        """Its kind is the noisiest part's, and its sigma is over those that have noise."""
+        sigmas = np.array([part.sigma for part in parts])
+        sigma = float(np.sqrt(np.square(sigmas).sum() / max(np.count_nonzero(sigmas), 1)))
+        return cls(parts[sigmas.argmax()].kind, sigma, version=2, parts=tuple(parts))
+
     @property
     def channels(self) -> int:
-        return max(1, len(self.gain), *map(len, self.scales))
+        return max(1, len(self.parts), len(self.gain), *map(len, self.scales))
+
+    @property
+    def is_white(self) -> bool:
+        """Independent from pixel to pixel, and the same at any brightness."""
+        return len(self.scales) == 1 and not self.factor and not self.tone_curve
+
+    def of_channel(self, number: int) -> "NoiseModel":
+        if self.parts or self.channels == 1:
+            return self.parts[number] if self.parts else self
+        one = slice(number, number + 1)
+        scales = tuple(scale[one] for scale in self.scales)
+        return replace(self, scales=scales, gain=self.gain[one], origin=self.origin[one])
 
     def in_units(self, times: float, plus: float) -> "NoiseModel":
         """The same noise, after every value v became v * times + plus."""
@@ -67,12 +87,15 @@ class NoiseModel:
             gain=tuple(gain * (times if self.kind == "poisson" else 1) for gain in self.gain),
             origin=tuple(value * times + plus for value in self.origin),
             brightness=tuple(value * times + plus for value in self.brightness),
+            parts=tuple(part.in_units(times, plus) for part in self.parts),
         )
 
     def summary(self) -> str:
         def listed(numbers: Numbers) -> str:
             return "/".join(f"{number:.3g}" for number in numbers)
 
+        if self.parts:
+            return "in separate channels, " + "; ".join(part.summary() for part in self.parts)
         traits = ["white"] if self.kind in ("gaussian", "measured") else [self.kind]
         if len(self.scales) > 1:
             traits = ["coarser than a pixel"]
@@ -90,13 +113,22 @@ class NoiseModel:
         document = {"version": self.version} | asdict(self)
         if self.version == 1:
             del document["tone_curve"]
-        return document
+        del document["parts"]
+        return document | ({"parts": [p.as_document() for p in self.parts]} if self.parts else {})
 
 
 def _numbers(name: str, values: object, spec: Spec) -> Numbers:
     if not isinstance(values, list):
         raise UsageError(f"{name} must be a list")
     return tuple(spec.check(name, value) for value in values)
+
+
+def _from_parts(document: dict[str, Any]) -> NoiseModel:
+    listed = document["parts"]
+    parts = [_from_document(part) for part in listed] if isinstance(listed, list) else []
+    if len(parts) < 2 or any(part.channels > 1 for part in parts):
+        raise UsageError("parts must list models of one channel each; estimate it again")
+    return replace(NoiseModel.of_parts(parts), dtype=document.get("dtype"))
 
 
 def _from_document(document: object) -> NoiseModel:
@@ -106,6 +138,8 @@ def _from_document(document: object) -> NoiseModel:
         raise UsageError("not a noise model; make one with 'nlm estimate --save'")
     if document["version"] not in FORMAT_VERSIONS:
         raise UsageError(f"this nlm reads up to version {FORMAT_VERSIONS[-1]}; upgrade nlm")
+    if document["version"] > 1 and "parts" in document:
+        return _from_parts(document)
     entries: dict[str, Any] = {"kind": None, "sigma": None, "opponent": False, "dtype": None}
     if document["version"] > 1:
         entries["tone_curve"] = 0.0
@@ -124,6 +158,7 @@ def _from_document(document: object) -> NoiseModel:
         dtype=entries["dtype"],
         tone_curve=Spec("", high=1).check("tone_curve", entries.get("tone_curve", 0.0)),
         version=int(document["version"]),
+        parts=(),
         **{key: _numbers(key, document.get(key, []), spec) for key, spec in lists.items()},
     )
     by_channel = {

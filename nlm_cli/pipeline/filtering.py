@@ -3,15 +3,20 @@
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
+
 from nlm_cli import methods
 from nlm_cli.kernels.runtime import Planes, Runtime
 from nlm_cli.methods._interface import Noisy
 from nlm_cli.noise.model import NoiseModel
 from nlm_cli.noise.remove.remover import Remover
-from nlm_cli.pipeline.planes import is_grey
+from nlm_cli.pipeline import outliers
+from nlm_cli.pipeline.channels import is_grey
+from nlm_cli.pipeline.holes import filled
+from nlm_cli.pipeline.makeup import Makeup
 from nlm_cli.pipeline.settings import Settings
 
-COARSE_MARGIN = 48  # noise on several scales is filtered, and light restored, over wider areas
+COARSE_MARGIN = 48  # noise on several scales is filtered, and totals are kept, over wider areas
 SIGMA_LIMITS = (1e-6, 1e9)  # on the 0-255 scale; float32 weights need their squares
 
 
@@ -33,10 +38,18 @@ class Filter:
     model: NoiseModel
     shape: tuple[int, int, int, int]
     rgb: bool
+    makeup: Makeup
+
+    @property
+    def _conserves(self) -> bool:
+        """Stored models of coarse noise from version 1 give what they always gave."""
+        is_old = self.model.version == 1 and len(self.model.scales) > 1
+        return not (self.settings.is_as_published or is_old)
 
     def _possible_parameters(self) -> list[Any]:
         settings = self.settings
-        kinds = ["volume"] if settings.volume else ["grey", "colour"][: self.shape[3]]
+        flat_kinds = ["grey", "colour"][: self.shape[3] + self.makeup.mosaic]
+        kinds = ["volume"] if settings.volume else flat_kinds
         rows = [row for kind in kinds for row in settings.profile.rows(settings.method, kind)]
         return [_with_overrides(settings, row.parameters) for row in rows]
 
@@ -45,10 +58,12 @@ class Filter:
 
     def reach(self) -> tuple[int, int]:
         """Across slices and within one, under any row that the model's scales may select."""
-        reaches = list(map(methods.get(self.settings.method).reach, self._possible_parameters()))
+        settings = self.settings
+        reaches = list(map(methods.get(settings.method).reach, self._possible_parameters()))
         depth, side = map(max, zip(*reaches, strict=True))
-        is_wide = len(self.model.scales) > 1 or self.model.tone_curve > 0
-        return depth * self.settings.volume, max(side, COARSE_MARGIN * is_wide)
+        is_wide = self._conserves or not self.model.is_white
+        side = max(side + 2 * (settings.content.hot_pixels == "remove"), COARSE_MARGIN * is_wide)
+        return depth * settings.volume, side * (1 + self.makeup.mosaic)
 
     def _run_method(self, noisy: Noisy, runtime: Runtime) -> Planes:
         settings = self.settings
@@ -60,7 +75,9 @@ class Filter:
 
     def _cleaned(self, planes: Planes, variance: Planes | None, runtime: Runtime) -> Planes:
         settings = self.settings
-        remover = Remover(self.model, self._run_method, settings.strength)
+        remover = Remover(
+            self.model, self._run_method, settings.strength, self.makeup.mosaic, self._conserves
+        )
         if self.model.channels == 1 and is_grey(planes):
             grey = planes[1:2]
             return planes - grey + remover.remove(grey, False, variance, runtime)
@@ -73,9 +90,29 @@ class Filter:
         for_colour = remover.remove(planes, rgb, variance, second)
         return for_colour + (for_brightness - for_colour).mean(axis=0)
 
+    def _around_outliers(self, planes: Planes, variance: Planes | None, runtime: Runtime) -> Planes:
+        """A lamp or a hot pixel would ring through the coarser scales, so there it is left out."""
+        ceiling = self.makeup.ceiling
+        if ceiling is None or len(self.model.scales) < 2 or not (beyond := planes > ceiling).any():
+            return self._cleaned(planes, variance, runtime)
+        rest = self._cleaned(filled(planes, beyond), variance, runtime)
+        return np.where(beyond, planes, np.maximum(rest, planes.min(axis=(1, 2, 3), keepdims=True)))
+
+    def _each_channel(self, planes: Planes, variance: Planes | None, runtime: Runtime) -> Planes:
+        result, makeup = planes.copy(), replace(self.makeup, separate=False)
+        for number, step in enumerate(runtime.split([1] * len(planes))):
+            alone = replace(self, model=self.model.of_channel(number), makeup=makeup)
+            if alone.model.sigma and np.ptp(planes[number]):
+                result[number] = alone.apply(planes[number : number + 1], variance, step)[0]
+        return result
+
     def apply(self, planes: Planes, variance: Planes | None, runtime: Runtime) -> Planes:
         """`variance` is each pixel's own, relative to the model's."""
-        result = self._cleaned(planes, variance, runtime)
+        if self.makeup.separate:
+            return self._each_channel(planes, variance, runtime)
+        if self.settings.content.hot_pixels == "remove":
+            planes = outliers.mended(planes, self.model)
+        result = self._around_outliers(planes, variance, runtime)
         if not self.settings.grain:
             return result
         removed = planes - result

@@ -1,12 +1,13 @@
 """The data range: which values stand for black and white, and conversions through them."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from nlm_cli.kernels.runtime import Planes
+from nlm_cli.pipeline import outliers
 from nlm_cli.samples import cast, full_scale
 from nlm_cli.source import Array, Source, spread
 
@@ -22,6 +23,7 @@ class Levels:
     black: float
     range: float
     overflows: bool = False  # the picture reaches well beyond them
+    whole: "Levels | None" = None  # with the outliers, where these leave some out
 
     @property
     def gain(self) -> float:
@@ -43,6 +45,7 @@ def cast_colours(values: Array, source: Source, levels: Levels, dtype: np.dtype[
     """Floats keep the source's units. Another integer type gets the data range as its own."""
     if not is_rescaled(source, dtype):
         return cast(values, dtype, source.peak)
+    levels = levels.whole or levels
     scale = full_scale(dtype) / levels.range
     return cast(np.subtract(values, levels.black, dtype=float) * scale, dtype)
 
@@ -142,6 +145,36 @@ def infer_levels(sources: list[Source], data_range: float | None) -> Levels:
     return Levels(low, span)
 
 
-def infer_stack_levels(frames: Sequence[Source], data_range: float | None) -> Levels:
-    """From a few frames all along the stack, so that a streamed one is not read twice."""
-    return infer_levels([frames[n] for n in spread(len(frames), 1, 15)], data_range)
+def _without_outliers(source: Source) -> Source | None:
+    """A sample of it in which they are at the median, if it has any. So is what its mask hides."""
+    samples = source.sample()[..., source.colours]
+    hidden = False if source.no_data is None else samples == source.no_data
+    if source.mask is not None:
+        hidden = hidden | (source.mask.sample() == 0)
+    if source.dtype.kind == "f":
+        hidden = hidden | ~(np.abs(samples) < np.float64(NO_DATA))
+    if np.all(hidden):
+        return None
+    values = np.where(hidden, np.nan, samples) if np.any(hidden) else samples
+    limit = outliers.ceiling(np.moveaxis(values, -1, 0))
+    if limit is None and source.mask is None:
+        return None
+    hidden = hidden | (values > (np.inf if limit is None else limit))
+    return Source.of(np.where(hidden, np.median(samples[~hidden]).astype(samples.dtype), samples))
+
+
+def scene_levels(frames: Sequence[Source], data_range: float | None, exact: bool = False) -> Levels:
+    """The data range for filtering, which hot pixels and highlights do not set.
+
+    It comes from a few frames all along the stack, so that a streamed one is not read twice. With
+    `exact`, the range that holds the outliers too comes from all frames.
+    """
+    sampled = [frames[n] for n in spread(len(frames), 1, 15)]
+    whole = infer_levels(list(frames) if exact else sampled, data_range)
+    if data_range is not None or frames[0].dtype.itemsize == 1 or frames[0].peak:
+        return whole
+    calm = [_without_outliers(frame) for frame in sampled]
+    if not any(calm):
+        return whole
+    scene = infer_levels([a or b for a, b in zip(calm, sampled, strict=True)], None)
+    return replace(scene, overflows=whole.overflows, whole=whole)

@@ -8,6 +8,7 @@ from nlm_cli import methods
 from nlm_cli.errors import UsageError
 from nlm_cli.noise.known import NoiseSettings
 from nlm_cli.parameters import POSITIVE, Spec, Value, check_values, optional
+from nlm_cli.pipeline.content import Content
 from nlm_cli.profiles import Profile, load_profile
 
 STRENGTH = Spec("", high=1000)
@@ -27,6 +28,13 @@ class Settings:
     volume: bool = False
     seed: int = 0
     grain: float = 0.0
+    content: Content = field(default_factory=Content)
+
+    @property
+    def is_as_published(self) -> bool:
+        """A paper's method, told of the white noise that it was made for, follows its formula."""
+        noise = self.noise
+        return self.method != "ridge" and noise.kind == "gaussian" and not noise.is_estimated
 
 
 def make_settings(
@@ -41,6 +49,7 @@ def make_settings(
     volume: bool = False,
     seed: object = 0,
     grain: object = 0.0,
+    content: Content | None = None,
 ) -> Settings:
     loaded = profile if isinstance(profile, Profile) else load_profile(profile)
     name = method or loaded.method
@@ -56,6 +65,8 @@ def make_settings(
         raise UsageError(f"{error} (method {name})" if name in methods.NAMES else error) from None
     if not volume and checked.keys() & {"patch_depth", "window_depth"}:
         raise UsageError("a patch or window depth is for volumes; add --volume")
+    if content and content.hot_pixels == "remove" and noise.sigma and not noise.sigma.amount:
+        raise UsageError("hot pixels are found by the noise; to mend only them, use --strength 0")
     loaded.rows(name)
     overall = STRENGTH.check("strength", strength)
     chroma = optional(STRENGTH, "chroma strength", chroma_strength)
@@ -70,4 +81,5 @@ def make_settings(
         volume,
         SEED.check("seed", seed),
         GRAIN.check("grain", grain),
+        content or Content(),
     )

@@ -15,7 +15,7 @@ from nlm_cli.io.tiff import coding, other_codecs, tags
 from nlm_cli.io.tiff.storage import UNCOMPRESSED, Storage
 from nlm_cli.parameters import as_number
 
-SUPPORTED = {"MINISWHITE", "MINISBLACK", "RGB", "PALETTE", "MASK", "SEPARATED", "YCBCR"}
+SUPPORTED = {"MINISWHITE", "MINISBLACK", "RGB", "PALETTE", "MASK", "SEPARATED", "YCBCR", "CFA"}
 DEEPEST = 8  # sub-pages within sub-pages
 
 
@@ -48,6 +48,9 @@ def _refuse_unsupported(parsed: Any) -> None:
         what = "3-D tiles"
     elif parsed.photometric not in [tifffile.PHOTOMETRIC[name] for name in SUPPORTED]:
         what = f"the {_name(parsed.photometric)} colour space"
+    elif parsed.photometric == tifffile.PHOTOMETRIC.CFA:
+        is_bayer = tuple(parsed.tags.valueof(tags.MOSAIC_SIZE, (2, 2))) == (2, 2)
+        what = None if is_bayer else "a mosaic that is not 2x2"
     elif parsed.photometric == tifffile.PHOTOMETRIC.YCBCR and not other_codecs.becomes_rgb(parsed):
         what = None if parsed.subsampling == (1, 1) else "subsampled colour"
     if what:
@@ -135,6 +138,9 @@ class PageFinder:
         parsed = tifffile.TiffPage(self.tiff, index=len(self.found))
         self.limits.check((parsed.imagelength, parsed.imagewidth, parsed.samplesperpixel), 0)
         _refuse_unsupported(parsed)
+        first = next(iter(self.found.values())).parsed if self.found else parsed
+        if parsed.photometric == tifffile.PHOTOMETRIC.CFA != first.photometric:
+            raise NlmError("a camera's raw file cannot be written back whole; export a plain TIFF")
         page = Page(parsed, found.directory, _storage(parsed, self.layout.order), found.spans)
         is_compressed = not page.storage.is_plain
         # Its counts are those of the unpacked strips, and its offsets wrap around.

@@ -2,11 +2,16 @@
 
 import functools
 import math
+from collections import Counter
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from dataclasses import replace
 from typing import IO, Any
 
 import tifffile
 from tifffile import EXTRASAMPLE, PHOTOMETRIC
 
+from nlm_cli.errors import NlmError
 from nlm_cli.io.record import Frame, ImageFile, Limits, guarded
 from nlm_cli.io.stored import StoredBytes
 from nlm_cli.io.tiff import structure, tags
@@ -16,7 +21,7 @@ from nlm_cli.io.tiff.metadata import metadata_of
 from nlm_cli.io.tiff.original import Original
 from nlm_cli.io.tiff.pages import Page, PageFinder
 from nlm_cli.io.tiff.pixels import PixelReader, bytes_in_memory
-from nlm_cli.source import Array, Source
+from nlm_cli.source import Array, Hints, Source
 
 
 def _opened(file: IO[bytes], **flags: bool) -> Any:
@@ -38,6 +43,9 @@ def _frame(page: Page, first: Page, reader: PixelReader) -> Frame:
     is_packed = storage.dtype.kind == "u" and storage.bits < 8 * storage.dtype.itemsize
     # NaN and infinity are missing values anyway.
     has_no_data = table is None and page.no_data is not None and math.isfinite(page.no_data)
+    from_microscope = (
+        first.parsed.is_imagej or first.parsed.is_ome or tags.LSM_INFO in first.directory
+    )
     source = Source(
         (1, height, width, channels),
         storage.dtype if table is None else table.dtype,
@@ -47,6 +55,7 @@ def _frame(page: Page, first: Page, reader: PixelReader) -> Frame:
         premultiplied=EXTRASAMPLE.ASSOCALPHA in parsed.extrasamples,
         peak=2**storage.bits - 1 if is_packed and table is None else None,
         no_data=page.no_data if has_no_data else None,
+        hints=Hints(mosaic=parsed.photometric == PHOTOMETRIC.CFA, microscope=from_microscope),
     )
     bilevel = storage.bits == 1 and channels == 1 and table is not None
     return Frame(
@@ -58,6 +67,25 @@ def _frame(page: Page, first: Page, reader: PixelReader) -> Frame:
         metadata=metadata_of(page, looks),
         native=looks,
     )
+
+
+def _channels(with_axes: Callable[[], Any], pages: list[Page]) -> list[int]:
+    """A description that cannot be understood does not stop the work: noise tells pages apart."""
+    first = pages[0].parsed
+    if len(pages) > 1 and (first.is_imagej or first.is_ome or first.is_lsm or first.is_shaped):
+        with suppress(NlmError):
+            return guarded(lambda: structure.find_channels(with_axes(), pages))()
+    return [0] * len(pages)
+
+
+def _with_masks(frames: list[Frame]) -> Iterator[Frame]:
+    """A map's mask is a page of its own, of the same size."""
+    masks = {frame.shape[:2]: frame.source for frame in frames if frame.is_mask}
+    sizes = Counter(frame.shape[:2] for frame in frames)
+    for frame in frames:
+        mask = masks.get(frame.shape[:2]) if sizes[frame.shape[:2]] == 2 else None
+        source = frame.source.within(mask) if mask and not frame.is_mask else frame.source
+        yield replace(frame, source=source)
 
 
 def read(file: IO[bytes], limits: Limits) -> ImageFile:
@@ -76,9 +104,10 @@ def read(file: IO[bytes], limits: Limits) -> ImageFile:
     with_axes = functools.cache(lambda: _opened(file) if tags.LSM_INFO in first.directory else tiff)
     return ImageFile(
         "tiff",
-        [_frame(page, first, reader) for page in pages],
+        list(_with_masks([_frame(page, first, reader) for page in pages])),
         notes=tuple(filter(None, notes)),
         native=original,
         find_volumes=guarded(lambda: [] if absent else structure.find_volumes(with_axes(), pages)),
+        find_channels=None if absent else lambda: _channels(with_axes, pages),
         find_grid=guarded(lambda: None if absent else structure.find_grid(with_axes(), pages)),
     )

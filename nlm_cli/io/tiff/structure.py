@@ -81,6 +81,18 @@ def find_grid(tiff: Any, pages: list[Page]) -> tuple[int, ...] | None:
     return shape if _members(tiff.series[0], pages) == list(range(len(pages))) else None
 
 
+def find_channels(tiff: Any, pages: list[Page]) -> list[int]:
+    channels = [0] * len(pages)
+    for series in (level for each in tiff.series for level in each.levels):
+        axes, shape = _stack_axes(series)
+        if "C" in axes and math.prod(shape) <= len(members := _members(series, pages)):
+            for run in runs_along(shape, axes.index("C")):
+                for channel, place in enumerate(run):
+                    if members[place] is not None:
+                        channels[members[place]] = channel
+    return channels
+
+
 def find_volumes(tiff: Any, pages: list[Page]) -> list[list[int]]:
     volumes = []
     for series in (level for each in tiff.series for level in each.levels):

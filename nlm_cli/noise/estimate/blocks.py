@@ -5,7 +5,7 @@ and because the bands of Gaussian noise are independent, choosing them does not 
 """
 
 from collections.abc import Iterable
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Any
 
 import numpy as np
@@ -13,12 +13,12 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from nlm_cli.kernels.runtime import Planes
+from nlm_cli.neighbourhoods import Mask
 from nlm_cli.noise.model import Values
 
 SIDE = 8
 ENOUGH_BLOCKS = 4000  # overlap the blocks until there are this many
 SMALLEST = 1e-12
-Mask = NDArray[np.bool_]
 Numbers = NDArray[np.intp]
 
 DOWN, ACROSS = np.indices((SIDE, SIDE)).reshape(2, -1)  # each coefficient's frequencies
@@ -33,7 +33,7 @@ def band_means(bands: Iterable[Mask]) -> Values:
     return np.array([band / band.sum() for band in bands], np.float32).T
 
 
-_LOW_AND_HIGH = band_means([(ORDER > 0) & (ORDER < 8), ORDER >= 8])
+_BANDS = band_means([(ORDER > 0) & (ORDER < 8), ORDER >= 8, (ORDER > 4) & (ORDER < 8)])
 
 
 def product(samples: Values, matrix: Values) -> Values:
@@ -81,15 +81,20 @@ class Blocks:
     mean: Values
     low: Values
     high: Values
+    middle: Values  # the top of the low band
 
     @classmethod
     def of(cls, planes: Planes) -> "Blocks":
         spectra = spectra_of(Grid.for_laws(planes.shape).samples(planes))
-        energies = product(np.square(spectra), _LOW_AND_HIGH)
-        return cls(spectra[..., 0] / SIDE, energies[..., 0], energies[..., 1])
+        energies = product(np.square(spectra), _BANDS)
+        return cls(spectra[..., 0] / SIDE, *np.moveaxis(energies, -1, 0))
 
     def __len__(self) -> int:
         return self.mean.shape[1]
+
+    def ignoring_slopes(self) -> "Blocks":
+        """A microscope's blurred objects have no flat block, but leave the middle band empty."""
+        return replace(self, low=self.middle)
 
     def where(self, keep: Mask | Numbers) -> "Blocks":
         return Blocks(*(getattr(self, field.name)[:, keep] for field in fields(self)))

@@ -2,14 +2,17 @@
 
 from dataclasses import dataclass, replace
 
+from nlm_cli.noise.estimate.counts import counted_photons
 from nlm_cli.noise.estimate.evidence import Evidence
 from nlm_cli.noise.estimate.fitted import Fitted, fit_correlated, fit_enlarged
-from nlm_cli.noise.estimate.laws import fit_law
+from nlm_cli.noise.estimate.laws import fit_law, is_white_at_every_brightness
+from nlm_cli.noise.estimate.speckle import coarse_speckle
 from nlm_cli.noise.model import NoiseModel
 
 TOO_LITTLE = "too small or too flat to estimate its noise"
 HARDLY_ANY = "hardly any noise was found; if you see some, give its level, as in --sigma 2%"
 IN_DOUBT = "the estimate is in doubt, as noise and fine texture look alike here"
+COARSE_KEPT = f"{IN_DOUBT}; if coarse noise remains, try --noise camera"
 PLAINLY_WHITE = 0.3  # a tilt; the typical block of the picture is then nothing but white noise
 LIKELY_WHITE = 0.3  # under even odds, because the laws are exact where they hold
 LAW_EXCESS = 1.5  # a law that finds this much more noise than is likely has measured texture
@@ -51,11 +54,11 @@ def _or_enlarged(evidence: Evidence, fitted: Fitted) -> Fitted:
 
 def _law_that_holds(evidence: Evidence, fitted: Fitted) -> NoiseModel | None:
     is_plain = fitted.tilt < PLAINLY_WHITE
-    if not is_plain and fitted.white < LIKELY_WHITE:
-        return None
-    law = fit_law(evidence, "auto")
-    if not is_plain and law.sigma > LAW_EXCESS * fitted.most:
-        return None
+    law = fit_law(evidence, "auto") if is_plain or fitted.white >= LIKELY_WHITE else None
+    if law is None or not (is_plain or law.sigma <= LAW_EXCESS * fitted.most):
+        if evidence.hints.jpeg_tables or not is_white_at_every_brightness(evidence):
+            return None
+        law = law or fit_law(evidence, "auto")
     if fitted.model.tone_curve and law.kind in ("gaussian", "measured"):
         return replace(law, tone_curve=fitted.model.tone_curve, version=2)
     return law
@@ -63,8 +66,12 @@ def _law_that_holds(evidence: Evidence, fitted: Fitted) -> NoiseModel | None:
 
 def estimate_noise(evidence: Evidence, kind: str) -> Estimate:
     """`kind` is a law's name, "camera" for the fitted estimate, or "auto" to choose."""
+    if kind in ("auto", "poisson") and (counts := counted_photons(evidence)):
+        return Estimate(counts)
     if not evidence.suffices(counting_photons=kind == "poisson"):
         return Estimate(None)
+    if kind in ("auto", "multiplicative") and (speckle := coarse_speckle(evidence, kind != "auto")):
+        return Estimate(speckle)
     if kind not in ("auto", "camera"):
         return Estimate(fit_law(evidence, kind))
     fitted = fit_correlated(evidence)
@@ -73,4 +80,9 @@ def estimate_noise(evidence: Evidence, kind: str) -> Estimate:
     if kind == "auto" and (law := _law_that_holds(evidence, fitted)):
         return Estimate(law, HARDLY_ANY if law.sigma < evidence.step else None)
     fitted = _or_enlarged(evidence, fitted)
+    if kind == "auto" and fitted.is_texture:
+        law = fit_law(evidence, "auto")
+        # An enlarged photograph's noise is as coarse, but it leaves the finest scale empty.
+        if not evidence.rgb or law.sigma > evidence.step:
+            return Estimate(law, COARSE_KEPT)
     return Estimate(fitted.model, doubt_of(fitted, evidence.step))

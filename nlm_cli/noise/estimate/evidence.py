@@ -8,7 +8,8 @@ import copy
 import numpy as np
 
 from nlm_cli.kernels.runtime import Planes
-from nlm_cli.noise.estimate.blocks import SIDE, Grid, Mask
+from nlm_cli.neighbourhoods import Mask
+from nlm_cli.noise.estimate.blocks import SIDE, Grid
 from nlm_cli.pyramid import enlarged, halve
 from nlm_cli.source import NO_HINTS, Hints
 
@@ -20,7 +21,7 @@ BLOWN, NEARLY_WHITE = 0.9, 0.7  # of 4x4 pixels, that are clipped and have all c
 
 class Evidence:
     """`planes` are on the 0-255 scale, where `zero` stands for no signal, and `step` is what the
-    values were rounded to."""
+    values were rounded to. `missing` marks the holes, and also those that have stand-ins."""
 
     def __init__(
         self,
@@ -30,9 +31,11 @@ class Evidence:
         zero: float = 0.0,
         hints: Hints = NO_HINTS,
         step: float = 0.0,
+        missing: Mask | None = None,
     ) -> None:
         self.planes, self.rgb, self.holes, self.zero, self.hints = planes, rgb, holes, zero, hints
         self.step = step
+        self.as_measured = np.ones(planes.shape[1:], bool) if missing is None else ~missing
         self.equal = np.zeros(planes.shape[1:], bool)
         self.equal[..., 1:] = (planes[..., 1:] == planes[..., :-1]).all(axis=0)
         self.darkest, self.brightest = np.zeros((2, *planes.shape[1:]), bool)
@@ -62,6 +65,11 @@ class Evidence:
         rest.holes = blown if self.holes is None else blown | self.holes
         return rest if rest.suffices() else self
 
+    def whole(self) -> Mask:
+        """Which of `Blocks.of(planes)` have no hole."""
+        holes = np.zeros_like(self.equal) if self.holes is None else self.holes
+        return Grid.for_laws(holes.shape).shares(holes) == 0
+
     def usable(self, counting_photons: bool = False) -> Mask:
         """One flag for each of `Blocks.of(planes)`.
 
@@ -72,7 +80,7 @@ class Evidence:
         shares = Grid.for_laws(self.equal.shape).shares
         equal = shares(self.equal)
         flat = equal > MOSTLY_EQUAL
-        textured = ~flat if self.holes is None else ~flat & (shares(self.holes) == 0)
+        textured = ~flat if self.holes is None else ~flat & self.whole()
         extreme = self.brightest if counting_photons else self.brightest | self.darkest
         unclipped = textured & (shares(extreme) <= CLIPPED)
         # Few photons, or very strong noise, reach the limits everywhere. Print does so too, but

@@ -11,6 +11,7 @@ import numpy as np
 
 from nlm_cli.colour import ROOT_3, to_opponent, to_rgb
 from nlm_cli.kernels.runtime import Planes
+from nlm_cli.neighbourhoods import Mask
 from nlm_cli.noise.estimate.blocks import (
     ACROSS,
     DOWN,
@@ -18,7 +19,6 @@ from nlm_cli.noise.estimate.blocks import (
     SIDE,
     SMALLEST,
     Grid,
-    Mask,
     Numbers,
     band_means,
     product,

@@ -7,12 +7,14 @@ import numpy as np
 from nlm_cli.colour import ROOT_3
 from nlm_cli.noise.estimate.evidence import Evidence
 from nlm_cli.noise.estimate.features import Features, features_of
+from nlm_cli.noise.estimate.plausibility import coarse_caution, excess, is_texture
 from nlm_cli.noise.estimate.regression import predict, total_deviation
 from nlm_cli.noise.model import MAX_SCALES, NoiseModel, Values
 
 ABOVE_CAUTIOUS = 1.3  # the most that a level may be, as a multiple of the 30% quantile
 CURVE_TRUST = 0.8  # as an exponent on the factors
 FINEST_SHARE = 0.5  # of the next scale's deviation, in an enlarged picture
+IMPOSSIBLE = 1.25  # an excess over the picture's own variation
 WORTH_RELIGHTING = (5.5, 9)  # weaker noise darkens a picture by about half a level at most
 
 
@@ -24,6 +26,7 @@ class Fitted:
     white: float  # the chance that the noise's pixels are independent
     fine_detail: float  # the deviation within calm blocks, be it noise or picture
     tilt: float  # as in `Features`
+    is_texture: bool = False  # what was measured is more likely the picture
 
 
 def _level(levels: Values) -> float:
@@ -53,7 +56,8 @@ def _tone_curve(chance: float, sigma: float, evidence: Evidence) -> float:
 
 def _of_one(evidence: Evidence) -> Fitted | None:
     """For one channel, or RGB."""
-    features = features_of(evidence.without_highlights())
+    evidence = evidence.without_highlights()
+    features = features_of(evidence)
     if features is None:
         return None
     prediction = predict(features)
@@ -61,6 +65,9 @@ def _of_one(evidence: Evidence) -> Fitted | None:
     scales = _level(levels) * prediction.shape
     if evidence.rgb:
         scales[:, 0] *= _brightness_caution(features)
+    textured = is_texture(evidence, scales)
+    if not evidence.rgb:
+        scales[2:] *= coarse_caution(evidence, scales)
     sigma = total_deviation(scales)
     model = NoiseModel(
         "measured",
@@ -73,7 +80,11 @@ def _of_one(evidence: Evidence) -> Fitted | None:
         version=2,
     )
     least, most = levels[[0, -1]].tolist()
-    return Fitted(model, least, most, prediction.white, features.reference, features.tilt)
+    if (times := excess(evidence, model)) > IMPOSSIBLE:
+        lower = tuple(map(tuple, (scales / times).tolist()))
+        model = replace(model, sigma=sigma / times, scales=lower)
+        least, most = least / times, most / times
+    return Fitted(model, least, most, prediction.white, features.reference, features.tilt, textured)
 
 
 def fit_enlarged(evidence: Evidence) -> Fitted | None:
@@ -103,4 +114,5 @@ def fit_correlated(evidence: Evidence) -> Fitted | None:
     squares = np.square([(each.least, each.most, each.fine_detail) for each in found])
     least, most, fine_detail = np.sqrt(squares.sum(axis=0) / len(channels)).tolist()
     white = np.average([each.white for each in found], weights=[each.most for each in found])
-    return Fitted(model, least, most, float(white), fine_detail, max(each.tilt for each in found))
+    tilt, textured = max(each.tilt for each in found), any(each.is_texture for each in found)
+    return Fitted(model, least, most, float(white), fine_detail, tilt, textured)

@@ -9,9 +9,14 @@ from nlm_cli.noise.estimate.blocks import SMALLEST, Blocks
 from nlm_cli.noise.estimate.curves import GOOD_FIT, Curve, channel_variances, flat_variance
 from nlm_cli.noise.estimate.evidence import FEWEST_BLOCKS, Evidence
 from nlm_cli.noise.model import NoiseModel, Values
+from nlm_cli.noise.remove.stabilise import rician_bias
 
 SAME_VARIANCE = 1.25  # channels within this ratio share one sigma
+NOISE_ALONE = 0.7  # a curve's trust
+WIDE_SPAN = 8
 RAYLEIGH_VARIANCE = 2 - np.pi / 2
+NO_SIGNAL = 1.1 * np.pi / 2  # a squared mean magnitude, in noise variances
+BRIGHT_TISSUE = 12
 
 
 def _from_variances(variances: Values, opponent: bool = False) -> NoiseModel:
@@ -35,9 +40,10 @@ def _curves(blocks: Blocks) -> list[Curve]:
     return [Curve.of(*bands) for bands in zip(blocks.mean, blocks.low, blocks.high, strict=True)]
 
 
-def _poisson(blocks: Blocks, curves: list[Curve], zero: float) -> NoiseModel:
+def _poisson(blocks: Blocks, curves: list[Curve], zero: float, darkest: Values) -> NoiseModel:
+    """No result lies below the origin. So it stays under `darkest`, each channel's lowest mean."""
     gains, origins = [], []
-    for curve in curves:
+    for curve, limit in zip(curves, darkest.tolist(), strict=True):
         slope, intercept = curve.line()
         if not curve.depends_on_brightness() and not curve.has_clear_slope():
             # Too narrow a range to see the slope: take the noise to vanish at zero.
@@ -47,7 +53,7 @@ def _poisson(blocks: Blocks, curves: list[Curve], zero: float) -> NoiseModel:
             intercept = -slope * zero
         slope = max(slope, 1e-5 * float(curve.variance.mean()))
         gains.append(slope)
-        origin = -intercept / slope
+        origin = min(-intercept / slope, limit)
         origins.append(min(origin, float((curve.brightness - 0.5 * curve.variance / slope).min())))
     variance = np.maximum(np.multiply(gains, blocks.mean.mean(axis=1) - origins), SMALLEST).mean()
     return NoiseModel("poisson", float(variance**0.5), gain=tuple(gains), origin=tuple(origins))
@@ -61,14 +67,24 @@ def _multiplicative(blocks: Blocks, curves: list[Curve], zero: float) -> NoiseMo
 
 def _rician(blocks: Blocks, zero: float) -> NoiseModel:
     mean, low, high = (values.ravel() for values in (blocks.mean - zero, blocks.low, blocks.high))
-    variance = flat_variance(low, high)[0]
-    background = (mean**2 < 5 * variance) & (low < 2 * variance)
+    background = (mean < 1.3 * np.quantile(mean, 0.04)) & (low < 2 * high)
     if background.sum() >= FEWEST_BLOCKS:
         variance = float(np.median(high[background])) * 1.02 / RAYLEIGH_VARIANCE
+        if np.median(mean[background]) ** 2 < NO_SIGNAL * variance:
+            # Dark tissue passes for air too, and then bright tissue shows less noise.
+            if (bright := mean**2 > BRIGHT_TISSUE * variance).sum() >= 4 * FEWEST_BLOCKS:
+                variance = min(variance, 1.03 * flat_variance(low[bright], high[bright])[0])
+            return NoiseModel("rician", variance**0.5, origin=(zero,))
+    # A magnitude varies less than sigma where the signal is weak (Koay and Basser, 2006).
+    variance, (expected, bias) = flat_variance(low, high)[0], rician_bias()
+    shares = np.where(expected < 6, 2 + (expected - bias) ** 2 - expected**2, 1)
+    for _ in range(12):
+        share = np.interp(mean / max(variance, SMALLEST) ** 0.5, expected, shares)
+        variance = flat_variance(low / share, high / share)[0]
     return NoiseModel("rician", variance**0.5, origin=(zero,))
 
 
-def _law(blocks: Blocks, curves: list[Curve], zero: float) -> NoiseModel | None:
+def _law(blocks: Blocks, curves: list[Curve], zero: float, darkest: Values) -> NoiseModel | None:
     """Multiplicative or Poisson noise, if either fits."""
     product = _multiplicative(blocks, curves, zero)
     product_misfit = max(c.misfit((product.gain[0] * (c.brightness - zero)) ** 2) for c in curves)
@@ -76,8 +92,25 @@ def _law(blocks: Blocks, curves: list[Curve], zero: float) -> NoiseModel | None:
     if product_misfit < min(line_misfit, GOOD_FIT):
         return product
     if line_misfit < GOOD_FIT and all(curve.line()[0] > 0 for curve in curves):
-        return _poisson(blocks, curves, zero)
+        return _poisson(blocks, curves, zero, darkest)
     return None
+
+
+def _law_on_slopes(blocks: Blocks, zero: float, darkest: Values) -> NoiseModel | None:
+    """For bright objects that are smooth but nowhere flat."""
+    curves = _curves(blocks.ignoring_slopes())
+    is_clear = all(np.median(c.trust) > NOISE_ALONE and c.depends_on_brightness() for c in curves)
+    return _law(blocks, curves, zero, darkest) if is_clear else None
+
+
+def is_white_at_every_brightness(evidence: Evidence) -> bool:
+    """And far stronger at some, where the regression would go by the quietest."""
+    usable = evidence.usable(counting_photons=True)
+    curves = _curves(Blocks.of(evidence.planes).where(usable).ignoring_slopes())
+    return all(
+        np.quantile(c.trust, 0.2) > 0.5 and c.variance.max() > WIDE_SPAN * c.variance.min()
+        for c in curves
+    )
 
 
 def _measured_curve(blocks: Blocks) -> NoiseModel:
@@ -105,15 +138,19 @@ def fit_law(evidence: Evidence, kind: str) -> NoiseModel:
     opponent = Blocks.of(to_opponent(evidence.planes)).where(usable) if evidence.rgb else None
     if kind == "gaussian":
         return _gaussian(blocks, opponent)
-    curves = _curves(blocks)
+    curves, darkest = _curves(blocks), everything.where(evidence.whole()).mean.min(axis=1)
     if kind == "poisson":
-        return _poisson(blocks, curves, zero)
+        return _poisson(blocks, curves, zero, darkest)
     if kind == "multiplicative":
         return _multiplicative(blocks, curves, zero)
     with_dark = everything.where(evidence.usable(counting_photons=True))
     dark_curves = _curves(with_dark) if len(with_dark) > len(blocks) else curves
     if 2 * sum(curve.counts_photons(zero) for curve in dark_curves) > len(curves):
-        return _law(with_dark, dark_curves, zero) or _poisson(with_dark, dark_curves, zero)
-    if 2 * sum(curve.depends_on_brightness() for curve in curves) >= len(curves):
-        return _law(blocks, curves, zero) or _measured_curve(blocks)
-    return _gaussian(blocks, opponent)
+        arguments = with_dark, dark_curves, zero, darkest
+        return _law(*arguments) or _poisson(*arguments)
+    varies = 2 * sum(curve.depends_on_brightness() for curve in curves) >= len(curves)
+    if varies and (law := _law(blocks, curves, zero, darkest)):
+        return law
+    if law := _law_on_slopes(with_dark, zero, darkest):
+        return law
+    return _measured_curve(blocks) if varies else _gaussian(blocks, opponent)

@@ -13,13 +13,16 @@ from nlm_cli.noise.remove.detail import lost_contrast, shrunk_octave
 from nlm_cli.noise.remove.light import with_light_restored
 from nlm_cli.noise.remove.margins import working_sigmas
 from nlm_cli.noise.remove.spots import Spots
-from nlm_cli.noise.remove.stabilise import stabiliser_for
+from nlm_cli.noise.remove.stabilise import Stabiliser, stabiliser_for
+from nlm_cli.noise.remove.totals import with_totals_kept
 from nlm_cli.pyramid import double, enlarged, halve
 
 NEGLIGIBLE = 1e-3  # a channel with less of the noisiest one's sigma is left alone
 # Cameras leave little in colour's finest octave, signal or noise. Below this share of
 # brightness's noise it is not worth a method's time, which would be half of the whole.
 QUIET_COLOUR = 0.8
+# The mean of a mosaic's four planes, and three differences. It is its own inverse.
+MOSAIC_MIX = np.kron([[1, 1], [1, -1]], [[1, 1], [1, -1]]) / 2
 
 
 @dataclass(frozen=True)
@@ -29,36 +32,46 @@ class Remover:
     model: NoiseModel
     denoise_white: Callable[[Noisy, Runtime], Planes]
     strength: float = 1.0
+    mosaic: bool = False  # the planes are a mosaic's four
+    conserve: bool = True  # false leaves a method's result under white noise as it is
 
     def remove(
         self, planes: Planes, rgb: bool, variance: Planes | None, runtime: Runtime
     ) -> Planes:
         if self.strength == 0:
             return planes
-        stabiliser = stabiliser_for(self.model)
-        if stabiliser is not None:
-            ends = stabiliser.forward(np.array([0, 255], np.float32).reshape(1, 1, 1, 2))
-            # Stretched to 0-255 again, so that the sigma selects a fitting row.
-            sigma = 255 / float(np.clip(np.ptp(ends, axis=-1).mean(), 1, 1e6))
-            white = replace(self, model=NoiseModel.white(sigma))
-            result = white.remove(stabiliser.forward(planes) * sigma, rgb, None, runtime)
-            return stabiliser.inverse(result / sigma)
-
-        sigmas = working_sigmas(self.model, self.strength)
-        if self.model.factor:
+        if (stabiliser := stabiliser_for(self.model)) is not None:
+            return self._stabilised(planes, stabiliser, rgb, runtime)
+        model, sigmas = self.model, working_sigmas(self.model, self.strength)
+        if model.factor:
             variance = self._variance_by_brightness(planes)
-        if self.model.opponent:
+        if model.opponent:
             result = self._coarse_to_fine(to_opponent(planes), sigmas, False, variance, runtime)
             result = to_rgb(result)
-            if self.model.version > 1:
-                factor = 1 if variance is None else np.sqrt(halve(variance))
-                stars = Spots.of(result, self.model.sigma * self.strength * factor, True, False)
-                result = stars.restored(planes, result)
         else:
             result = self._coarse_to_fine(planes, sigmas, rgb, variance, runtime)
-        if self.model.tone_curve:
-            return with_light_restored(planes, result, self.model.tone_curve)
-        return result
+        if not self.conserve:
+            return result
+        relative = 1.0 if variance is None else np.sqrt(halve(variance))
+        deviation = model.sigma * self.strength * relative
+        # A photograph's blotches of colour are as wide as a spot's skirt, or wider.
+        has_blotches = model.opponent and not model.is_white
+        spots = Spots.of(result, deviation, rgb or self.mosaic, skirts=not has_blotches)
+        result = spots.restored(planes, result)
+        if model.tone_curve:
+            return with_light_restored(planes, result, model.tone_curve)
+        return result if has_blotches else with_totals_kept(planes, result)
+
+    def _stabilised(
+        self, planes: Planes, stabiliser: Stabiliser, rgb: bool, runtime: Runtime
+    ) -> Planes:
+        # Stretched so that the picture's tones span 255 again, and the sigma selects a fitting row.
+        sigma = 255 / float(np.clip(stabiliser.span, 1, 1e6))
+        white = replace(self, model=NoiseModel.white(sigma), conserve=False)
+        even = stabiliser.forward(planes)
+        cleaned = white.remove(even * sigma, rgb, None, runtime) / sigma
+        spots = Spots.of(cleaned, self.strength, rgb or self.mosaic)
+        return stabiliser.restored(planes, cleaned, spots)
 
     def _variance_by_brightness(self, planes: Planes) -> Planes:
         brightness = halve(halve(planes.mean(axis=0, keepdims=True)))
@@ -112,6 +125,9 @@ class Remover:
             return to_rgb(
                 self.denoise_white(Noisy(to_opponent(planes), sigma, variance, True), runtime)
             )
+        if self.mosaic:
+            even = Noisy(mixed(planes, MOSAIC_MIX), sigma, variance)
+            return mixed(self.denoise_white(even, runtime), MOSAIC_MIX)
         if is_even:
             return self.denoise_white(Noisy(planes, sigma, variance), runtime)
         gains = gains.astype(np.float32).reshape(-1, 1, 1, 1)

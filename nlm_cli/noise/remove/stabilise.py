@@ -10,12 +10,21 @@ from typing import Protocol
 import numpy as np
 
 from nlm_cli.kernels.runtime import Planes
+from nlm_cli.neighbourhoods import box_means
 from nlm_cli.noise.model import NoiseModel, Values
+from nlm_cli.noise.remove.spots import Spots
+from nlm_cli.noise.remove.totals import with_totals_kept
+
+FAINTEST = 0.01  # photons; where a result is darker, what was lost is spread evenly
 
 
 class Stabiliser(Protocol):
+    span: float  # of a picture's tones, after the transform
+
     def forward(self, values: Planes) -> Planes: ...
-    def inverse(self, means: Planes) -> Planes: ...
+
+    def restored(self, noisy: Planes, cleaned: Planes, spots: Spots) -> Planes:
+        """The signal, from `noisy` and its denoised transform. Totals and spots are kept."""
 
 
 def _by_channel(numbers: tuple[float, ...]) -> Planes:
@@ -37,6 +46,10 @@ class Poisson:
 
     def __init__(self, model: NoiseModel) -> None:
         self.gain, self.origin = _by_channel(model.gain), _by_channel(model.origin)
+        # White is taken at twice the typical signal, since few microscopes fill their range.
+        typical = model.sigma**2 / self.gain + self.origin
+        black, white = (self.forward(np.float32(times) * typical) for times in (0, 2))
+        self.span = float(np.mean(white - black))
 
     def forward(self, values: Planes) -> Planes:
         return 2 * np.sqrt(np.maximum((values - self.origin) / self.gain + 3 / 8, 0))
@@ -48,32 +61,70 @@ class Poisson:
         correction = ((5 / 8 * root * small - 11 / 8) * small + root / 4) * small - 1 / 8
         return np.asarray((means**2 / 4 + correction) * self.gain + self.origin, np.float32)
 
-
-class Multiplicative:
-    """A logarithm that turns linear near black, so that zero and negative values are safe."""
-
-    KNEE = 4.0  # on the 0-255 scale
-
-    def __init__(self, model: NoiseModel) -> None:
-        self.origin = _by_channel(model.origin)
-        nodes, weights = _normal_quadrature()
-        self.signal = np.linspace(0, 30, 601)  # transformed, without noise
-        noisy = np.arcsinh(np.outer(np.sinh(self.signal), 1 + np.mean(model.gain) * nodes))
-        self.expected = noisy @ weights
-        mid_grey = np.searchsorted(self.signal, np.arcsinh(128 / self.KNEE))
-        self.deviation = float(np.sqrt((noisy[mid_grey] - self.expected[mid_grey]) ** 2 @ weights))
-
-    def forward(self, values: Planes) -> Planes:
-        logarithm = np.arcsinh((values - self.origin) / self.KNEE)
-        return np.asarray(logarithm / self.deviation, np.float32)
-
-    def inverse(self, means: Planes) -> Planes:
-        signal = np.interp(np.abs(means) * self.deviation, self.expected, self.signal)
-        return (np.copysign(np.sinh(signal) * self.KNEE, means) + self.origin).astype(np.float32)
+    def restored(self, noisy: Planes, cleaned: Planes, spots: Spots) -> Planes:
+        result = np.maximum(spots.restored(noisy, self.inverse(cleaned)), self.origin)
+        return with_totals_kept(noisy, result, result - self.origin + FAINTEST * self.gain)
 
 
 @functools.cache
-def _rician_bias() -> tuple[Values, Values]:
+def _speckle_logarithm(gain: float, cushion: float) -> tuple[float, float]:
+    """The mean and deviation of log(n + cushion), for n of the gamma law with a mean of 1."""
+    looks = 1 / gain**2
+    logs = np.linspace(-12 * gain * max(gain, 1), 6 * gain, 4001)
+    weights = np.exp(looks * (logs - np.expm1(logs)))
+    values = np.log(np.exp(logs) + cushion)
+    mean = np.average(values, weights=weights)
+    return float(mean), float(np.average((values - mean) ** 2, weights=weights) ** 0.5)
+
+
+class Multiplicative:
+    """A logarithm, for speckle of the gamma law with 1 / gain^2 looks. With many looks that is
+    Gaussian noise in proportion to the signal.
+
+    The logarithm of few looks has a long tail toward black. So a share of the local level is added
+    first, and taken off again afterward. Negative areas are mirrored about the origin.
+    """
+
+    CUSHION = 0.15  # times the gain
+    FLOOR = 12  # the cushion grows by this many times the mean of what lies below zero
+    POINT = 5  # times its surroundings; from twice this, a result is the noisy value
+    CONTRAST = 128  # white over black
+
+    def __init__(self, model: NoiseModel) -> None:
+        self.origin, gain = _by_channel(model.origin), float(np.clip(np.mean(model.gain), 1e-6, 10))
+        self.share = self.CUSHION * min(gain, 1)
+        self.mean, self.deviation = _speckle_logarithm(gain, self.share)
+        self.deviation *= 1 + 0.35 * min(gain, 1) ** 2  # or methods keep the skewed tail as detail
+        self.span = float(np.log(self.CONTRAST) / self.deviation)
+
+    def _sign_and_cushion(self, values: Planes) -> tuple[Planes, Planes]:
+        """The level is a mean of fourth roots, in which a lamp nearby weighs little."""
+        signal = values - self.origin
+        level = box_means(np.copysign(np.sqrt(np.sqrt(np.abs(signal))), signal), 2)
+        sign, level = np.copysign(np.float32(1), level), np.square(np.square(level))
+        if signal.min() < 0:  # values of the wrong sign come from a floor of added noise
+            level += self.FLOOR / self.share * box_means(np.maximum(-sign * signal, 0), 4)
+        return sign, self.share * level + 1e-9
+
+    def forward(self, values: Planes) -> Planes:
+        sign, cushion = self._sign_and_cushion(values)
+        logarithm = np.log(np.maximum(sign * (values - self.origin), 0) + cushion)
+        return np.asarray(logarithm / self.deviation, np.float32)
+
+    def restored(self, noisy: Planes, cleaned: Planes, spots: Spots) -> Planes:
+        sign, cushion = self._sign_and_cushion(noisy)
+        measured = sign * (noisy - self.origin)
+        padded = np.exp(cleaned * self.deviation - self.mean) * (1 + self.share)
+        size = np.maximum(padded - cushion, 0.1 * padded - 1e-9).clip(0)
+        # A point has no likes, and in a logarithm a little shaving is much of its signal.
+        is_point = np.clip(size * self.share / cushion / self.POINT - 1, 0, 1)
+        size += is_point * (np.maximum(measured, 0) - size)
+        size = np.maximum(spots.restored(measured, size), size / 2)
+        return with_totals_kept(noisy, sign * size + self.origin, size + 1e-6, 2)
+
+
+@functools.cache
+def rician_bias() -> tuple[Values, Values]:
     """Expected magnitudes in sigmas, and how far each lies above its signal."""
     nodes, weights = _normal_quadrature()
     signal = np.concatenate([np.linspace(0, 6, 121), np.geomspace(6.2, 1e4, 60)])
@@ -86,13 +137,18 @@ class Rician:
 
     def __init__(self, model: NoiseModel) -> None:
         self.sigma, self.origin = model.sigma, _by_channel(model.origin)
+        self.span = 255 / model.sigma
 
     def forward(self, values: Planes) -> Planes:
         return (values - self.origin) / self.sigma
 
     def inverse(self, means: Planes) -> Planes:
-        bias = np.interp(means, *_rician_bias()).astype(np.float32)
+        bias = np.interp(means, *rician_bias()).astype(np.float32)
         return np.maximum(means - bias, 0) * self.sigma + self.origin
+
+    def restored(self, noisy: Planes, cleaned: Planes, spots: Spots) -> Planes:
+        even = self.forward(noisy)
+        return self.inverse(with_totals_kept(even, spots.restored(even, cleaned)))
 
 
 def stabiliser_for(model: NoiseModel) -> Stabiliser | None:

@@ -1,34 +1,27 @@
-"""The noise model for one image: as the user gave it, or else estimated."""
+"""What is found out about an image before it is filtered: its makeup, and its noise."""
 
-from dataclasses import replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from nlm_cli.errors import NlmError
-from nlm_cli.noise.estimate.choice import Estimate, estimate_noise
-from nlm_cli.noise.estimate.evidence import Evidence
+from nlm_cli.noise.estimate.choice import Estimate
 from nlm_cli.noise.known import NoiseSettings
 from nlm_cli.noise.model import NoiseModel
-from nlm_cli.pipeline.holes import find_holes
+from nlm_cli.pipeline.estimating import estimated
 from nlm_cli.pipeline.levels import Levels
-from nlm_cli.pipeline.planes import is_grey
+from nlm_cli.pipeline.makeup import PLAIN, Glimpse, Makeup, makeup_of
+from nlm_cli.pipeline.settings import Settings
 from nlm_cli.source import Source
 
 
-def _estimated(source: Source, levels: Levels, kind: str) -> Estimate:
-    sample = source.sample()
-    planes = levels.to_planes(sample[..., source.colours])
-    holes = find_holes(planes, sample, source)
-    if holes is not None:
-        planes, holes = np.where(holes, np.float32(0), planes), np.logical_or.reduce(holes)
-    planes = planes[1:2] if is_grey(planes) else planes
-    rgb, zero = source.rgb and len(planes) == 3, -levels.black * levels.gain
-    step = levels.gain * (source.dtype.kind != "f")
-    found = estimate_noise(Evidence(planes, rgb, holes, zero, source.hints, step), kind)
-    if found.model is None:
-        return found
-    model = found.model.in_units(1 / levels.gain, levels.black)
-    return replace(found, model=replace(model, dtype=source.dtype.name))
+@dataclass(frozen=True)
+class Survey:
+    estimate: Estimate  # in the image's units
+    makeup: Makeup = PLAIN
+
+
+NOTHING_TO_REMOVE = Survey(Estimate(NoiseModel.white(0)))
 
 
 def _saved(model: NoiseModel, source: Source) -> NoiseModel:
@@ -66,11 +59,16 @@ def _given(source: Source, levels: Levels, known: NoiseSettings) -> NoiseModel:
     return NoiseModel.white(sigma)
 
 
-def noise_of(source: Source, levels: Levels, known: NoiseSettings) -> Estimate:
-    """The model is in the image's units."""
-    if known.is_estimated:
-        return _estimated(source, levels, known.kind)
-    return Estimate(_given(source, levels, known))
+def survey_of(source: Source, levels: Levels, settings: Settings) -> Survey:
+    known = settings.noise
+    if source.dtype.kind == "b":
+        return NOTHING_TO_REMOVE
+    given = None if known.is_estimated else _given(source, levels, known)
+    if given is not None and given.sigma == 0:
+        return Survey(Estimate(given))
+    glimpse = Glimpse.of(source, levels)
+    makeup = makeup_of(glimpse, settings)
+    return Survey(Estimate(given) if given else estimated(glimpse, makeup, known.kind), makeup)
 
 
 def doubt_about_units(source: Source, levels: Levels, known: NoiseSettings) -> str | None:
@@ -82,7 +80,7 @@ def doubt_about_units(source: Source, levels: Levels, known: NoiseSettings) -> s
     if sigma > levels.range:
         return f"sigma {sigma:g} exceeds the data range: {advice}"
     if sigma * levels.gain < 2:
-        seen = _estimated(source, levels, "gaussian").model
+        seen = estimated(Glimpse.of(source, levels), PLAIN, "gaussian").model
         if seen and seen.sigma > 10 * sigma:
             return f"sigma {sigma:g} is far below the noise seen, about {seen.sigma:.3g}: {advice}"
     return None

@@ -1,0 +1,37 @@
+"""Puts back the signal that filtering took away, so that totals and local means stay.
+
+A non-local mean favours the likeliest values, and under skewed noise those lie below the mean.
+"""
+
+import numpy as np
+
+from nlm_cli.kernels.runtime import Planes
+from nlm_cli.neighbourhoods import box_means
+from nlm_cli.noise.model import Values
+from nlm_cli.pyramid import enlarged, halve
+
+REACH = 4  # of each of two blurs, in cells of 4x4 pixels: together 15 pixels of deviation
+
+
+def _blurred(cells: Planes) -> Planes:
+    return box_means(box_means(cells, REACH), REACH)
+
+
+def _cell_sums(planes: Planes) -> Planes:
+    """In sixteenths. Cells that reach past the border are filled up with zeros."""
+    missing = [(0, -side % 4) for side in planes.shape[2:]]
+    return halve(halve(np.pad(planes, [(0, 0), (0, 0), *missing]) if np.any(missing) else planes))
+
+
+def with_totals_kept(
+    noisy: Planes, result: Planes, signal: Values | None = None, power: int = 1
+) -> Planes:
+    """What each place lost goes back to its surroundings, in proportion to the noise's variance:
+    evenly, or as a `power` of the `signal`.
+
+    For photons this is one step of Richardson and Lucy's, and dark stays dark.
+    """
+    shares = np.ones((1, 1, *result.shape[2:]), np.float32) if signal is None else signal**power
+    room = _blurred(_cell_sums(shares))
+    factors = enlarged(_blurred(_cell_sums(noisy - result) / room), 4, result.shape)
+    return result + (factors if signal is None else np.maximum(shares * factors, -signal))

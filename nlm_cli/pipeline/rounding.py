@@ -1,0 +1,30 @@
+"""How much of an image's signal is lost by rounding the result to whole numbers."""
+
+import numpy as np
+
+from nlm_cli.noise.model import NoiseModel
+from nlm_cli.source import Array
+
+NOTABLE = 0.01
+ROUNDING_LOSES = f"rounding to whole numbers changes the total signal by over {NOTABLE:.0%}"
+BRIGHT = 0.5 / NOTABLE  # above this mean, rounding cannot change the total by that much
+
+
+class Rounding:
+    """Sums by channel. Counted photons are measured from the value for none."""
+
+    def __init__(self, model: NoiseModel) -> None:
+        parts = [model.of_channel(number) for number in range(model.channels)]
+        self.floor = np.array([max((0, *part.origin)) for part in parts])
+        self.signal, self.change = np.zeros(1), np.zeros(1)
+
+    def count(self, planes: Array) -> None:
+        """`planes` are a part of the result, before it is rounded."""
+        rough = np.abs(planes[..., ::8, :].mean(axis=(1, 2, 3), dtype=float) - self.floor)
+        self.signal = self.signal + rough * planes[0].size
+        if rough.min() < BRIGHT:
+            self.change = self.change + (np.rint(planes) - planes).sum(axis=(1, 2, 3), dtype=float)
+
+    @property
+    def is_lossy(self) -> bool:
+        return bool((np.abs(self.change) > NOTABLE * self.signal).any())
