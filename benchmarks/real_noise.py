@@ -80,7 +80,7 @@ def report(name: str, pairs: Pairs, results: list[np.ndarray], target: str) -> N
 
 def cameras() -> None:
     """Sets that the weights were not fitted on"""
-    for name, target in {"polyu-full": 35.1, "polyu": 38.45, "cc15": 37.9, "fmd": 35.0}.items():
+    for name, target in {"polyu-full": 35.1, "polyu": 38.45, "cc15": 37.9, "fmd": 35.1}.items():
         report(name, pairs_of(name), by_command(NLM, pairs_of(name)), str(target))
 
 
