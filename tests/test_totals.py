@@ -8,7 +8,7 @@ from scipy import ndimage
 from nlm_cli import denoise
 from nlm_cli.noise.remove.totals import with_totals_kept
 from specimens import cells, gain, measured_spots, spot_field
-from support import METHODS, camera, noisy
+from support import METHODS, camera, noisy, psnr, read
 
 
 @pytest.fixture
@@ -128,6 +128,12 @@ def test_dark_tissue_is_not_air(rng):
     image = np.hypot(rng.normal(truth, 10), rng.normal(0, 10, truth.shape))
     dark = ndimage.binary_erosion(truth < 60, iterations=3)
     assert denoise(image, noise="rician")[dark].mean() == pytest.approx(10, abs=1.2)
+
+
+def test_real_fluorescence(shared):
+    shots = sorted((shared / "data/fmd/noisy").iterdir())
+    scores = [psnr(read(shared / "data/fmd/truth" / s.name), denoise(read(s))) for s in shots]
+    assert np.mean(scores) > 35.1
 
 
 def test_a_papers_method_with_its_sigma_follows_its_formula():

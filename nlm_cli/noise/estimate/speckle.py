@@ -10,7 +10,7 @@ from nlm_cli.noise.estimate.blocks import SMALLEST, Blocks
 from nlm_cli.noise.estimate.evidence import Evidence
 from nlm_cli.noise.model import NoiseModel, Values
 
-COARSE = 1.6  # low over high energy, in the typical block
+COARSE = 1.7  # middle over high energy in the typical block; filaments under white noise reach 1.3
 STRONG = 0.25  # a contrast that nine blocks in ten exceed
 EVEN = 1.7  # the most that the middle blocks' contrasts differ by, as a ratio
 FADING = 0.8  # bright blocks have at least this share of dark ones' contrast
@@ -29,7 +29,7 @@ def coarse_speckle(evidence: Evidence, is_expected: bool) -> NoiseModel | None:
     if len(evidence.planes) > 1 or evidence.planes.min() < evidence.zero - 1e-3:
         return None
     blocks = Blocks.of(evidence.planes).where(evidence.usable(counting_photons=True))
-    if not len(blocks) or np.median(blocks.low / np.maximum(blocks.high, SMALLEST)) < COARSE:
+    if not len(blocks) or np.median(blocks.middle / np.maximum(blocks.high, SMALLEST)) < COARSE:
         return None
     level = np.maximum(blocks.mean[0] - evidence.zero, SMALLEST)
     contrast, fine = np.sqrt(blocks.low[0]) / level, np.sqrt(blocks.middle[0]) / level
