@@ -131,7 +131,7 @@ def arithmetic() -> None:
     operations = {
         "window, pixelwise": 220 * pixels * (16 + 4),
         "window, patchwise": 220 * pixels * (2 * 16 + 20),
-        "ridge": pixels / 36 * (2 * 31**2 * n + k * k * n / 2 + k**3 + k * k * n),
+        "ridge": pixels / 36 * (31**2 * n + k * k * n / 2 + k**3 + k * k * n),
         "peak": one.call().saturate(10**7) / 2,
     }
     window = partial(WindowRule, 7, 21, 2 * SIGMA**2, 0.01)

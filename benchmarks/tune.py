@@ -25,7 +25,7 @@ from nlm_cli.profiles import load_profile
 from tuning_plans import PLANS, ROWS, Plan
 
 CROP = 180  # the size of the grey tuning crops
-HEADER = "# The tables are written by benchmarks/tune.py.\n"
+HEADER = "# The tables are written by benchmarks/tune.py, but for the camera ones.\n"
 
 
 @functools.cache
@@ -82,8 +82,9 @@ def tune_row(name: str, kind: str, plan: Plan, sigma: float) -> tuple[dict, floa
     plan = plan.but(
         plan.fixed_at.get(sigma, {}), start={key: base[key] for key in plan.start if key in base}
     )
-    values = base | plan.fixed | {key: each[0] for key, each in plan.options.items()} | plan.start
-    values, _ = choose_sizes(values, score(values))
+    values = {key: each[0] for key, each in plan.options.items()} | base | plan.fixed | plan.start
+    if not base:
+        values, _ = choose_sizes(values, score(values))
     found = minimize(
         lambda steps: -score(moved(steps)),
         np.zeros(len(plan.start)),

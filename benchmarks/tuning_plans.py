@@ -53,12 +53,18 @@ GNLM_FAST = GNLM.but(options={"patch": [7, 3, 5], "window": [7], "window2": [5]}
 GNLM_COLOUR = {"start": {"chroma_weight": 0.7, "chroma_decay": 1.6}, "trials": 25}
 
 RIDGE = Plan(
-    {"window": 31, "group": 32, "stride": 6, "refinements": 1, "refine_group": 32},
+    {"window": 31, "group": 32, "stride": 6, "enough": 4, "pilot_window2": 3, "refinements": 1}
+    | {"refine_group": 32, "refine_window": 23, "refine_stride": 7}
+    | {"flat": 0.03, "refine_flat": 0.06},  # more would cost faint, even texture
     {"penalty": 0.6, "match_offset": -0.22, "pilot_decay": 0.45, "pilot_decay2": 1.1}
     | {"refine_penalty": 1, "feedback": 0.45},
     {"patch": [8, 6, 10], "refine_patch": [7, 6, 8], "pilot_patch": [7, 5, 9]},
-    pixels=0.45e6,
-    trials=30,
+    pixels=0.6e6,
+    trials=45,
+    # Strong noise gains from more work, and so do the coarse scales that take the first row.
+    fixed_at={5: {"enough": 10, "refine_window": 31, "refine_stride": 5, "pilot_window2": 5}}
+    | {sigma: {"enough": 10, "refine_window": 31, "pilot_window2": 5} for sigma in (50, 85)},
+    base="balanced",
 )
 RIDGE_FAST = Plan(
     {"window": 15, "group": 16, "stride": 6},
@@ -68,12 +74,13 @@ RIDGE_FAST = Plan(
 )
 RIDGE_BEST = Plan(
     {"window": 47, "group": 64, "stride": 6, "refinements": 5, "refine_stride": 6}
-    | {"pixel_share": 0.3, "pilot_window": 21, "pilot_window2": 21, "pilot_decay2": 1},
+    | {"enough": 3, "pixel_share": 0.3, "pilot_window": 21, "pilot_window2": 21, "pilot_decay2": 1},
     {"penalty": 0.7, "match_offset": -0.12, "refine_penalty": 1, "feedback": 0.6}
     | {"pilot_decay": 0.42},
     {"patch": [9, 7, 11], "refine_patch": [6, 5, 8]},
     pixels=0.2e6,
     trials=18,
+    fixed_at={sigma: {"enough": 8} for sigma in (50, 85)},
 )
 RIDGE_COLOUR = {
     "start": {"chroma_penalty": 1.6, "pilot_decay": 0.35},
@@ -119,7 +126,12 @@ PLANS = {
         | {"volume": GNLM.but(**VOLUME).but(options={"window": [7, 5], "window2": [7, 5]})},
         "inlm": _both(INLM),
         "ordering": _both(ORDERING),
-        "ridge": _both(RIDGE, **RIDGE_COLOUR),
+        "ridge": _both(
+            RIDGE,
+            fixed={"enough": 3, "flat": 0.07, "refine_flat": 0.12},
+            fixed_at={},
+            **RIDGE_COLOUR,
+        ),
     },
     "best": {
         "ridge": _both(RIDGE_BEST, fixed={"refinements": 4, "refine_group": 48}, **RIDGE_COLOUR)

@@ -1,41 +1,68 @@
-# The tables are written by benchmarks/tune.py.
+# The tables are written by benchmarks/tune.py, but for the camera ones.
 version: 1
 description: Near the best quality, in about the time that others need for plain NL-means
 method: ridge
 methods:
   ridge:
     colour:
-    - {sigma_max: 9, patch: 6, group: 32, window: 31, stride: 6, penalty: 0.617, match_offset: -0.319,
-      pilot_patch: 3, pilot_decay: 0.329, pilot_decay2: 1.14, refinements: 1, refine_patch: 5,
-      refine_group: 32, refine_penalty: 1.32, feedback: 0.31, chroma_penalty: 1.7}
-    - {sigma_max: 20, patch: 6, group: 32, window: 31, stride: 6, penalty: 0.533, match_offset: -0.43,
-      pilot_patch: 3, pilot_decay: 0.357, pilot_decay2: 1.14, refinements: 1, refine_patch: 6,
-      refine_group: 32, refine_penalty: 1.61, feedback: 0.363, chroma_penalty: 1.67}
-    - {sigma_max: 35, patch: 7, group: 32, window: 31, stride: 6, penalty: 0.551, match_offset: -0.355,
-      pilot_patch: 3, pilot_decay: 0.3, pilot_decay2: 1.07, refinements: 1, refine_patch: 6,
-      refine_group: 32, refine_penalty: 1.28, feedback: 0.403, chroma_penalty: 1.91}
-    - {sigma_max: 65, patch: 8, group: 32, window: 31, stride: 6, penalty: 0.542, match_offset: -0.358,
-      pilot_patch: 3, pilot_decay: 0.129, pilot_decay2: 0.946, refinements: 1, refine_patch: 6,
-      refine_group: 32, refine_penalty: 1.67, feedback: 0.326, chroma_penalty: 2.43}
-    - {patch: 8, group: 32, window: 31, stride: 6, penalty: 0.333, match_offset: -0.336, pilot_patch: 5,
-      pilot_decay: 0.204, pilot_decay2: 0.633, refinements: 1, refine_patch: 6, refine_group: 32,
-      refine_penalty: 4.74, feedback: 0.174, chroma_penalty: 4.03}
+    - {sigma_max: 9, patch: 6, group: 32, window: 31, stride: 6, penalty: 0.687, match_offset: -0.339,
+      enough: 3, flat: 0.0626, pilot_patch: 3, pilot_decay: 0.325, pilot_window2: 3, pilot_decay2: 1.21,
+      refinements: 1, refine_patch: 5, refine_group: 32, refine_window: 23, refine_stride: 7,
+      refine_penalty: 1.73, refine_flat: 0.122, feedback: 0.298, chroma_penalty: 1.65}
+    - {sigma_max: 20, patch: 6, group: 32, window: 31, stride: 6, penalty: 0.552, match_offset: -0.465,
+      enough: 3, flat: 0.0712, pilot_patch: 3, pilot_decay: 0.397, pilot_window2: 3, pilot_decay2: 1.26,
+      refinements: 1, refine_patch: 5, refine_group: 32, refine_window: 23, refine_stride: 7,
+      refine_penalty: 1.73, refine_flat: 0.12, feedback: 0.342, chroma_penalty: 1.64}
+    - {sigma_max: 35, patch: 7, group: 32, window: 31, stride: 6, penalty: 0.604, match_offset: -0.365,
+      enough: 3, flat: 0.0577, pilot_patch: 3, pilot_decay: 0.225, pilot_window2: 3, pilot_decay2: 1.14,
+      refinements: 1, refine_patch: 5, refine_group: 32, refine_window: 23, refine_stride: 7,
+      refine_penalty: 1.58, refine_flat: 0.125, feedback: 0.304, chroma_penalty: 1.85}
+    - {sigma_max: 65, patch: 8, group: 32, window: 31, stride: 6, penalty: 0.553, match_offset: -0.34,
+      enough: 3, flat: 0.0841, pilot_patch: 5, pilot_decay: 0.0795, pilot_window2: 3, pilot_decay2: 1.15,
+      refinements: 1, refine_patch: 5, refine_group: 32, refine_window: 23, refine_stride: 7,
+      refine_penalty: 1.73, refine_flat: 0.154, feedback: 0.255, chroma_penalty: 1.82}
+    - {patch: 8, group: 32, window: 31, stride: 6, penalty: 0.321, match_offset: -0.335, enough: 3,
+      flat: 0.088, pilot_patch: 5, pilot_decay: 0.155, pilot_window2: 3, pilot_decay2: 1.16,
+      refinements: 1, refine_patch: 5, refine_group: 32, refine_window: 23, refine_stride: 7,
+      refine_penalty: 5.48, refine_flat: 0.0922, feedback: 0.14, chroma_penalty: 2.13}
     grey:
     - {sigma_max: 9, patch: 6, group: 32, window: 31, stride: 6, penalty: 1.02, match_offset: -0.357,
-      pilot_patch: 5, pilot_decay: 0.411, pilot_decay2: 1.04, refinements: 1, refine_patch: 8,
-      refine_group: 32, refine_penalty: 1.34, feedback: 0.3}
-    - {sigma_max: 20, patch: 8, group: 32, window: 31, stride: 6, penalty: 0.519, match_offset: -0.283,
-      pilot_patch: 7, pilot_decay: 0.393, pilot_decay2: 1.06, refinements: 1, refine_patch: 6,
-      refine_group: 32, refine_penalty: 1.56, feedback: 0.344}
-    - {sigma_max: 35, patch: 8, group: 32, window: 31, stride: 6, penalty: 0.649, match_offset: -0.26,
-      pilot_patch: 7, pilot_decay: 0.389, pilot_decay2: 1.04, refinements: 1, refine_patch: 7,
-      refine_group: 32, refine_penalty: 1.47, feedback: 0.276}
-    - {sigma_max: 65, patch: 10, group: 32, window: 31, stride: 6, penalty: 0.638, match_offset: -0.286,
-      pilot_patch: 9, pilot_decay: 0.355, pilot_decay2: 0.796, refinements: 1, refine_patch: 8,
-      refine_group: 32, refine_penalty: 2.3, feedback: 0.198}
-    - {patch: 10, group: 32, window: 31, stride: 6, penalty: 0.879, match_offset: -0.263,
-      pilot_patch: 9, pilot_decay: 0.297, pilot_decay2: 0.55, refinements: 1, refine_patch: 8,
-      refine_group: 32, refine_penalty: 4.06, feedback: 0.152}
+      enough: 10, pilot_patch: 5, pilot_decay: 0.411, pilot_decay2: 1.04, refinements: 1,
+      refine_patch: 8, refine_group: 32, refine_window: 31, refine_stride: 5, refine_penalty: 1.34,
+      feedback: 0.3}
+    - {sigma_max: 20, patch: 8, group: 32, window: 31, stride: 6, penalty: 0.644, match_offset: -0.311,
+      enough: 4, flat: 0.03, pilot_patch: 7, pilot_decay: 0.388, pilot_window2: 3, pilot_decay2: 1.41,
+      refinements: 1, refine_patch: 6, refine_group: 32, refine_window: 23, refine_stride: 7,
+      refine_penalty: 1.72, refine_flat: 0.06, feedback: 0.307}
+    - {sigma_max: 35, patch: 8, group: 32, window: 31, stride: 6, penalty: 0.626, match_offset: -0.284,
+      enough: 4, flat: 0.03, pilot_patch: 7, pilot_decay: 0.385, pilot_window2: 3, pilot_decay2: 1.36,
+      refinements: 1, refine_patch: 7, refine_group: 32, refine_window: 23, refine_stride: 7,
+      refine_penalty: 1.72, refine_flat: 0.06, feedback: 0.304}
+    - {sigma_max: 65, patch: 10, group: 32, window: 31, stride: 6, penalty: 0.465, match_offset: -0.302,
+      enough: 10, flat: 0.059, pilot_patch: 9, pilot_decay: 0.326, pilot_window2: 5, pilot_decay2: 0.878,
+      refinements: 1, refine_patch: 8, refine_group: 32, refine_window: 31, refine_stride: 7,
+      refine_penalty: 2.6, refine_flat: 0.112, feedback: 0.206}
+    - {patch: 10, group: 32, window: 31, stride: 6, penalty: 0.646, match_offset: -0.275,
+      enough: 10, flat: 0.0626, pilot_patch: 9, pilot_decay: 0.252, pilot_window2: 5, pilot_decay2: 0.627,
+      refinements: 1, refine_patch: 8, refine_group: 32, refine_window: 31, refine_stride: 7,
+      refine_penalty: 3.6, refine_flat: 0.103, feedback: 0.151}
+    camera_grey:
+    - {sigma_max: 14, patch: 6, group: 32, window: 23, stride: 6, penalty: 1.2, match_offset: -0.3,
+      enough: 0.25, flat: 0.07, pilot_patch: 3, pilot_window: 3, pilot_decay: 20, pilot_window2: 1,
+      refinements: 1, refine_patch: 8, refine_group: 16, refine_window: 7, refine_stride: 8,
+      refine_penalty: 1.3, refine_flat: 0.07, feedback: 0.32}
+    - {patch: 8, group: 32, window: 23, stride: 6, penalty: 0.8, match_offset: -0.3, enough: 1,
+      flat: 0.1, pilot_patch: 5, pilot_window: 3, pilot_decay: 0.6, pilot_window2: 3, pilot_decay2: 1.3,
+      refinements: 1, refine_patch: 8, refine_group: 32, refine_window: 15, refine_stride: 8,
+      refine_penalty: 1.5, refine_flat: 0.1, feedback: 0.32}
+    camera_colour:
+    - {sigma_max: 5.5, patch: 6, group: 32, window: 31, stride: 6, penalty: 0.95, match_offset: -0.25,
+      enough: 0.4, flat: 0.07, pilot_patch: 3, pilot_window: 3, pilot_decay: 1, pilot_window2: 1,
+      chroma_penalty: 2.1}
+    - {patch: 6, group: 32, window: 23, stride: 6, penalty: 0.6, match_offset: -0.35, enough: 1,
+      flat: 0.1, pilot_patch: 3, pilot_window: 3, pilot_decay: 0.4, pilot_window2: 3, pilot_decay2: 1.4,
+      refinements: 1, refine_patch: 6, refine_group: 32, refine_window: 15, refine_stride: 6,
+      refine_penalty: 1.4, refine_flat: 0.05, feedback: 0.33, chroma_penalty: 1.9}
   gnlm:
     grey:
     - {sigma_max: 9, patch: 5, window: 21, decay: 0.55, patch2: 3, window2: 11, decay2: 1.17}

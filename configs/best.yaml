@@ -9,38 +9,43 @@ methods:
   ridge:
     grey:
     - {sigma_max: 9, patch: 7, group: 64, window: 47, stride: 6, penalty: 0.745, match_offset: -0.12,
-      pilot_window: 21, pilot_decay: 0.387, pilot_window2: 21, pilot_decay2: 1, refinements: 5,
-      refine_patch: 5, refine_stride: 6, refine_penalty: 1.16, feedback: 0.398, pixel_share: 0.3}
+      enough: 3, pilot_window: 21, pilot_decay: 0.387, pilot_window2: 21, pilot_decay2: 1,
+      refinements: 5, refine_patch: 5, refine_stride: 6, refine_penalty: 1.16, feedback: 0.398,
+      pixel_share: 0.3}
     - {sigma_max: 20, patch: 7, group: 64, window: 47, stride: 6, penalty: 0.732, match_offset: -0.0763,
-      pilot_window: 21, pilot_decay: 0.311, pilot_window2: 21, pilot_decay2: 1, refinements: 5,
-      refine_patch: 5, refine_stride: 6, refine_penalty: 1.2, feedback: 0.41, pixel_share: 0.3}
+      enough: 3, pilot_window: 21, pilot_decay: 0.311, pilot_window2: 21, pilot_decay2: 1,
+      refinements: 5, refine_patch: 5, refine_stride: 6, refine_penalty: 1.2, feedback: 0.41,
+      pixel_share: 0.3}
     - {sigma_max: 35, patch: 7, group: 64, window: 47, stride: 6, penalty: 0.803, match_offset: -0.117,
-      pilot_window: 21, pilot_decay: 0.368, pilot_window2: 21, pilot_decay2: 1, refinements: 5,
-      refine_patch: 5, refine_stride: 6, refine_penalty: 1.05, feedback: 0.545, pixel_share: 0.3}
+      enough: 3, pilot_window: 21, pilot_decay: 0.368, pilot_window2: 21, pilot_decay2: 1,
+      refinements: 5, refine_patch: 5, refine_window: 31, refine_stride: 6, refine_penalty: 1.05,
+      feedback: 0.545, pixel_share: 0.3}
     - {sigma_max: 65, patch: 11, group: 64, window: 47, stride: 6, penalty: 0.453, match_offset: -0.119,
-      pilot_window: 21, pilot_decay: 0.329, pilot_window2: 21, pilot_decay2: 1, refinements: 5,
-      refine_patch: 5, refine_stride: 6, refine_penalty: 0.988, feedback: 0.6, pixel_share: 0.3}
+      enough: 8, pilot_window: 21, pilot_decay: 0.329, pilot_window2: 21, pilot_decay2: 1,
+      refinements: 5, refine_patch: 5, refine_stride: 6, refine_penalty: 0.988, feedback: 0.6,
+      pixel_share: 0.3}
     - {patch: 11, group: 64, window: 47, stride: 6, penalty: 0.624, match_offset: -0.0956,
-      pilot_window: 21, pilot_decay: 0.301, pilot_window2: 21, pilot_decay2: 1, refinements: 5,
-      refine_patch: 6, refine_stride: 6, refine_penalty: 0.932, feedback: 0.591, pixel_share: 0.3}
+      enough: 8, pilot_window: 21, pilot_decay: 0.301, pilot_window2: 21, pilot_decay2: 1,
+      refinements: 5, refine_patch: 6, refine_stride: 6, refine_penalty: 0.932, feedback: 0.591,
+      pixel_share: 0.3}
     colour:
     - {sigma_max: 9, patch: 6, group: 64, window: 47, stride: 6, penalty: 0.801, match_offset: -0.0861,
-      pilot_patch: 3, pilot_window: 21, pilot_decay: 0.283, pilot_window2: 21, pilot_decay2: 1,
-      refinements: 4, refine_patch: 5, refine_group: 48, refine_stride: 6, refine_penalty: 1.14,
-      feedback: 0.417, pixel_share: 0.3, chroma_penalty: 1.59}
+      enough: 3, pilot_patch: 3, pilot_window: 21, pilot_decay: 0.283, pilot_window2: 21,
+      pilot_decay2: 1, refinements: 4, refine_patch: 5, refine_group: 48, refine_stride: 6,
+      refine_penalty: 1.14, feedback: 0.417, pixel_share: 0.3, chroma_penalty: 1.59}
     - {sigma_max: 20, patch: 6, group: 64, window: 47, stride: 6, penalty: 0.492, match_offset: -0.105,
-      pilot_patch: 5, pilot_window: 21, pilot_decay: 0.234, pilot_window2: 21, pilot_decay2: 1,
-      refinements: 4, refine_patch: 5, refine_group: 48, refine_stride: 6, refine_penalty: 1.05,
-      feedback: 0.492, pixel_share: 0.3, chroma_penalty: 1.5}
+      enough: 3, pilot_patch: 5, pilot_window: 21, pilot_decay: 0.234, pilot_window2: 21,
+      pilot_decay2: 1, refinements: 4, refine_patch: 5, refine_group: 48, refine_stride: 6,
+      refine_penalty: 1.05, feedback: 0.492, pixel_share: 0.3, chroma_penalty: 1.5}
     - {sigma_max: 35, patch: 7, group: 64, window: 47, stride: 6, penalty: 0.436, match_offset: -0.128,
-      pilot_patch: 5, pilot_window: 21, pilot_decay: 0.274, pilot_window2: 21, pilot_decay2: 1,
-      refinements: 4, refine_patch: 5, refine_group: 48, refine_stride: 6, refine_penalty: 1.01,
-      feedback: 0.581, pixel_share: 0.3, chroma_penalty: 1.85}
+      enough: 3, pilot_patch: 5, pilot_window: 21, pilot_decay: 0.274, pilot_window2: 21,
+      pilot_decay2: 1, refinements: 4, refine_patch: 5, refine_group: 48, refine_stride: 6,
+      refine_penalty: 1.01, feedback: 0.581, pixel_share: 0.3, chroma_penalty: 1.85}
     - {sigma_max: 65, patch: 8, group: 64, window: 47, stride: 6, penalty: 0.66, match_offset: -0.151,
-      pilot_patch: 3, pilot_window: 21, pilot_decay: 0.341, pilot_window2: 21, pilot_decay2: 1,
-      refinements: 4, refine_patch: 6, refine_group: 48, refine_stride: 6, refine_penalty: 1.24,
-      feedback: 0.627, pixel_share: 0.3, chroma_penalty: 1.75}
-    - {patch: 8, group: 64, window: 47, stride: 6, penalty: 0.648, match_offset: -0.12, pilot_patch: 3,
-      pilot_window: 21, pilot_decay: 0.196, pilot_window2: 21, pilot_decay2: 1, refinements: 4,
-      refine_patch: 6, refine_group: 48, refine_stride: 6, refine_penalty: 1.18, feedback: 0.7,
-      pixel_share: 0.3, chroma_penalty: 2.89}
+      enough: 8, pilot_patch: 3, pilot_window: 21, pilot_decay: 0.341, pilot_window2: 21,
+      pilot_decay2: 1, refinements: 4, refine_patch: 6, refine_group: 48, refine_stride: 6,
+      refine_penalty: 1.24, feedback: 0.627, pixel_share: 0.3, chroma_penalty: 1.75}
+    - {patch: 8, group: 64, window: 47, stride: 6, penalty: 0.648, match_offset: -0.12, enough: 8,
+      pilot_patch: 3, pilot_window: 21, pilot_decay: 0.196, pilot_window2: 21, pilot_decay2: 1,
+      refinements: 4, refine_patch: 6, refine_group: 48, refine_stride: 6, refine_penalty: 1.18,
+      feedback: 0.7, pixel_share: 0.3, chroma_penalty: 2.89}

@@ -45,9 +45,9 @@ cdef extern from "kernels.hpp" namespace "nlm" nogil:
         const float* variance
         const float* penalty
         float* output
-        int guide_channels, channels, height, width
-        int patch, group, window, stride, solo_channels
-        float pixel_share, pixel_penalty
+        int variance_channels, guide_channels, channels, height, width
+        int patch, group, window, stride, tile_rows, tile_columns, solo_channels
+        float pixel_share, pixel_penalty, enough, flat
 
     struct PathJob:
         const float* guide
@@ -68,12 +68,23 @@ cdef extern from "kernels.hpp" namespace "nlm" nogil:
         int channels, height, width, patch, count, smooth_reach, edge_reach
         bool center_max
 
+    enum PlaneStep:
+        halving, doubling, box_summing
+
+    struct PlaneJob:
+        PlaneStep step
+        const float* input
+        float* output
+        int planes, height, width, reach
+        bool repeats_edge
+
     cppclass Tier:
         const char* name
         Status window_filter(const WindowJob&, const Control&) const
         Status ridge_filter(const RidgeJob&, const Control&) const
         Status find_paths(const PathJob&, const Control&) const
         Status average_paths(const PathAverageJob&, const Control&) const
+        Status plane_step(const PlaneJob&) const
         double saturate(long) const
 
     const Tier* supported_tier(int)
@@ -93,6 +104,21 @@ def supported_tiers():
     while supported_tier(len(names)):
         names.append(supported_tier(len(names)).name.decode())
     return names
+
+
+def plane_step(
+    tier, step, const float[:, :, ::1] planes, float[::1] output, int reach, bool repeats_edge
+):
+    cdef const Tier* chosen = supported_tier(supported_tiers().index(tier))
+    cdef Status status
+    cdef PlaneJob job = PlaneJob(
+        {"halve": halving, "double": doubling, "box": box_summing}[step], &planes[0, 0, 0],
+        &output[0], planes.shape[0], planes.shape[1], planes.shape[2], reach, repeats_edge,
+    )
+    with nogil:
+        status = chosen.plane_step(job)
+    if status == out_of_memory:
+        raise MemoryError("not enough memory for the kernel's scratch space")
 
 
 cdef bool poll(void* context, double done) noexcept nogil:
@@ -173,14 +199,15 @@ cdef class Call:
 
     def ridge_filter(
         self, const float[:, :, :, ::1] guide, pilot, const float[:, :, :, ::1] noisy, variance,
-        const float[::1] penalty, rule, output,
+        const float[::1] penalty, rule, tile, output,
     ):
         cdef Status status
         cdef RidgeJob job = RidgeJob(
             first(guide), first(pilot), first(noisy), first(variance), &penalty[0],
-            first(output), guide.shape[0], noisy.shape[0], noisy.shape[2], noisy.shape[3],
-            rule.patch, rule.group, rule.window, rule.stride, rule.solo_channels,
-            rule.pixel_share, rule.pixel_penalty,
+            first(output), 0 if variance is None else len(variance), guide.shape[0],
+            noisy.shape[0], noisy.shape[2], noisy.shape[3],
+            rule.patch, rule.group, rule.window, rule.stride, tile[0], tile[1], rule.solo_channels,
+            rule.pixel_share, rule.pixel_penalty, rule.enough, rule.flat,
         )
         with nogil:
             status = self.tier.ridge_filter(job, self.control)

@@ -49,13 +49,17 @@ struct RidgeJob {
     const float* guide;  // patches are matched on this
     const float* pilot;
     const float* noisy;
-    const float* variance;  // optional, a plane a channel: scales `penalty` from group to group
+    const float* variance;  // optional: scales `penalty` from group to group
     const float* penalty;   // lambda * sigma^2 for each channel
-    float* output;
+    float* output;          // zeroed
+    int variance_channels;  // 0, 1 or all
     int guide_channels, channels, height, width;
     int patch, group, window, stride;
-    int solo_channels;  // solved one by one; the channels after them share one solve
+    int tile_rows, tile_columns;  // in references; a tile spans window + 2 patch pixels at least
+    int solo_channels;            // solved one by one; the channels after them share one solve
     float pixel_share, pixel_penalty;
+    float enough;  // a reference is skipped if all its pixels have this much weight
+    float flat;    // a group that differs from its reference by less, in penalties, gives its mean
 };
 
 // Patches are numbered by their top-left pixel, row by row, over the positions that fit.
@@ -81,12 +85,24 @@ struct PathAverageJob {
     bool center_max;
 };
 
+enum PlaneStep { halving, doubling, box_summing };
+
+struct PlaneJob {
+    PlaneStep step;
+    const float* input;
+    float* output;
+    int planes, height, width;  // of the input
+    int reach;                  // of a box
+    bool repeats_edge;          // when a box is mirrored at the border
+};
+
 struct Tier {
     const char* name;
     Status (*window_filter)(const WindowJob&, const Control&);
     Status (*ridge_filter)(const RidgeJob&, const Control&);
     Status (*find_paths)(const PathJob&, const Control&);
     Status (*average_paths)(const PathAverageJob&, const Control&);
+    Status (*plane_step)(const PlaneJob&);
     // Runs independent multiply-adds on one thread; returns how many operations that was.
     double (*saturate)(long rounds);
 };

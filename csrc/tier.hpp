@@ -3,6 +3,7 @@
 // all tiers, and it could be the AVX-512 one.
 #include "ordering/average.hpp"
 #include "ordering/paths.hpp"
+#include "planes/steps.hpp"
 #include "ridge/filter.hpp"
 #include "window/filter.hpp"
 
@@ -25,6 +26,6 @@ static double saturate(long rounds) {
 }
 
 extern const Tier tier;
-const Tier tier = {NLM_QUOTE(NLM_TIER), window_filter, ridge_filter, find_paths, average_paths, saturate};
+const Tier tier = {NLM_QUOTE(NLM_TIER), window_filter, ridge_filter, find_paths, average_paths, plane_step, saturate};
 
 }  // namespace nlm::NLM_TIER

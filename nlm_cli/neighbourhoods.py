@@ -5,6 +5,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from nlm_cli.kernels.planes import box_summed
+
 Mask = NDArray[np.bool_]
 
 
@@ -23,6 +25,8 @@ def _combined(values: NDArray[Any], reach: int, operation: np.ufunc) -> NDArray[
 
 
 def box_sums(values: NDArray[Any], reach: int) -> NDArray[Any]:
+    if values.dtype == np.float32:
+        return box_summed(values, reach, repeats_edge=True)
     return _combined(values, reach, np.add)
 
 

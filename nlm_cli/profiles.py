@@ -20,7 +20,8 @@ FORMAT_VERSION = 1
 MAX_BYTES = 256 * 1024
 MAX_ROWS = 500
 MAX_ANCESTORS = 32
-IMAGE_KINDS = ("grey", "colour", "volume")
+CAMERA = "camera_"  # rows for the scales of a colour photograph's noise
+IMAGE_KINDS = ("grey", "colour", "volume", CAMERA + "grey", CAMERA + "colour")
 SOURCE = Spec("", str, choices=("ours", "published"))
 
 
@@ -44,7 +45,8 @@ class Profile:
                 f"profile {self.name} has no rows for {method}; add some, or 'extends: balanced'"
             )
         tables = self.tables[method]
-        return tables.get(kind) or tables.get("grey") or next(iter(tables.values()))
+        choices = (kind, kind.removeprefix(CAMERA), "grey", *tables)
+        return next(tables[each] for each in choices if each in tables)
 
     def row(self, method: str, kind: str, sigma: float) -> Row:
         """The first row that reaches `sigma` (0-255 scale); the last serves all above."""
@@ -159,6 +161,7 @@ class _Reader:
         tables = {
             kind: tuple(replace(row, parameters=row.parameters | shared) for row in rows)
             for kind, rows in parent.tables.get(method, {}).items()
+            if not (kind.startswith(CAMERA) and kind.removeprefix(CAMERA) in entries)
         }
         for kind, entry in entries.items():
             rows = self.table(entry, specs)

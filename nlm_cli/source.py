@@ -83,7 +83,8 @@ class Source:
         (_, height, width, _), pixels = self.shape, pixels or SAMPLE_PIXELS
         if height * width <= pixels:
             slices = self.sampled_slices(min(pixels // (height * width), 16))
-            return np.concatenate([self.read(z, ALL) for z in slices])
+            planes = [self.read(z, ALL) for z in slices]
+            return planes[0] if len(planes) == 1 else np.concatenate(planes)
         tall, wide = min(height, CROP_SIDE), min(width, CROP_SIDE)
         crops = pixels // (tall * wide)
         tops = spread(height, tall, max(1, min(crops, round((crops * height / width) ** 0.5))))

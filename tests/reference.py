@@ -108,8 +108,11 @@ def shrinkage(gram, penalty):
 def ridge_group(pilot, noisy, penalty, rule):
     count, length = pilot.shape
     g, z = pilot - pilot.mean(axis=0), noisy - noisy.mean(axis=0)
-    if (g**2).sum() >= 3e5 * penalty * length:
+    spread = ((pilot - pilot[0]) ** 2).mean() / penalty
+    if spread * count >= 3e5:
         return pilot, np.ones(count)
+    if spread < rule.flat:
+        return noisy - z, np.full(count, count)
     theta = shrinkage(g @ g.T, penalty * length)
     estimate = theta @ z
     pixel_penalty = penalty * rule.pixel_penalty * count
@@ -119,14 +122,27 @@ def ridge_group(pilot, noisy, penalty, rule):
     return estimate + noisy.mean(axis=0), 1 / np.clip(squares, 1 / count, 1)
 
 
+def ridge_references(size, rule):
+    """In the order that decides which are skipped: a quarter of the tiles at a time, and within a
+    tile every other reference first."""
+    down, across = (sorted({*range(0, n - rule.patch, rule.stride), n - rule.patch}) for n in size)
+
+    def turn(numbers):
+        (tile_y, y), (tile_x, x) = map(divmod, numbers, rule.tile(size))
+        return tile_y % 2, tile_x % 2, tile_y, tile_x, (y + x) % 2, y % 2, y, x
+
+    return [(down[y], across[x]) for y, x in sorted(np.ndindex(len(down), len(across)), key=turn)]
+
+
 def ridge_filter(noisy, pilot, guide, penalty, rule, variance=None):
     side, radius = rule.patch, rule.window // 2
     guides, pilots, noisies = (all_patches(image, side) for image in (guide, pilot, noisy))
     channels = list(range(len(noisy)))
     solves = [[c] for c in channels[: rule.solo_channels]] + [channels[rule.solo_channels :]]
     sums, totals = np.zeros(noisy.shape), np.zeros(noisy.shape)
-    grid = (sorted({*range(0, n, rule.stride), n - 1}) for n in guides.shape[:2])
-    for y, x in itertools.product(*grid):
+    for y, x in ridge_references(noisy.shape[2:], rule):
+        if totals[0, 0, y : y + side, x : x + side].min() > rule.enough:
+            continue
         top, left = max(y - radius, 0), max(x - radius, 0)
         near = guides[top : y + radius + 1, left : x + radius + 1]
         distances = ((near - guides[y, x]) ** 2).sum(axis=(2, 3, 4))
@@ -145,6 +161,27 @@ def ridge_filter(noisy, pilot, guide, penalty, rule, variance=None):
                 )
                 totals[solve, 0, i : i + side, j : j + side] += weight
     return sums / totals
+
+
+def halved(planes):
+    margins = [(0, 0), (0, 0), *((0, side % 2) for side in planes.shape[2:])]
+    squares = sliding_window_view(np.pad(planes.astype(float), margins, "edge"), (2, 2), (2, 3))
+    return squares[:, :, ::2, ::2].mean(axis=(4, 5))
+
+
+def doubled(planes):
+    for _ in "yx":
+        slope = np.zeros(planes.shape)
+        slope[..., 1:-1] = (planes[..., 2:].astype(float) - planes[..., :-2]) / 8
+        pairs = np.stack([planes - slope, planes + slope], axis=-1)
+        planes = pairs.reshape(*planes.shape[:3], -1).swapaxes(2, 3)
+    return planes
+
+
+def box_summed(planes, reach, repeats_edge):
+    margins = [(0, 0), (0, 0), (reach, reach), (reach, reach)]
+    padded = np.pad(planes.astype(float), margins, "symmetric" if repeats_edge else "reflect")
+    return sliding_window_view(padded, (2 * reach + 1,) * 2, (2, 3)).sum(axis=(4, 5))
 
 
 def uniforms(seed, stream):

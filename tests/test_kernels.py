@@ -2,6 +2,7 @@
 under sanitizers and emulators."""
 
 import itertools
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -9,6 +10,7 @@ import pytest
 import reference
 from nlm_cli.kernels import _native
 from nlm_cli.kernels.ordering import average_paths, find_paths
+from nlm_cli.kernels.planes import box_summed, doubled, halved
 from nlm_cli.kernels.ridge import RidgeRule, ridge_filter
 from nlm_cli.kernels.runtime import Runtime
 from nlm_cli.kernels.window import Gate, WindowRule, window_filter
@@ -184,6 +186,51 @@ def test_ridge_filter(tiers, shape, rule, with_variance):
         assert_close(
             ridge_filter(noisy, pilot, guide, penalty, rule, TWO, variance), expected, tier
         )
+
+
+@pytest.mark.parametrize(
+    ("shape", "rule"),
+    [
+        ((1, 1, 150, 160), RidgeRule(8, 32, 15, 6, enough=60, flat=0.1)),  # tiles of all phases
+        ((3, 1, 75, 50), RidgeRule(6, 16, 7, 5, enough=8, flat=0.15)),
+        ((1, 1, 50, 90), RidgeRule(10, 24, 23, 3, pixel_share=0.3, enough=100, flat=0.1)),
+        ((1, 1, 30, 1100), RidgeRule(5, 8, 3, 4, enough=5, flat=0.1)),  # wide tiles
+    ],
+)
+def test_ridge_shortcuts(tiers, shape, rule):
+    noisy, pilot = scene(shape), scene(shape, 1, sigma=2)
+    pilot[..., : shape[3] // 2] = 100 + (pilot[..., : shape[3] // 2] - 100) / 8
+    variance, penalty = uniform(0.5, 2, (1, *shape[1:])), [300.0] * shape[0]
+    arguments = noisy, pilot, pilot[:1].copy(), penalty
+    expected = reference.ridge_filter(*arguments, rule, variance)
+    for without in (replace(rule, enough=np.inf), replace(rule, flat=0)):
+        assert np.abs(ridge_filter(*arguments, without, TWO, variance) - expected).max() > 0.5
+    for tier in tiers:
+        assert_close(result := ridge_filter(*arguments, rule, TWO, variance), expected, tier)
+        np.testing.assert_array_equal(ridge_filter(*arguments, rule, Runtime(5), variance), result)
+
+
+def test_groups_are_found_in_faint_detail_on_a_bright_ground(tiers):
+    noisy, pilot = (
+        250 + scene((1, 1, 40, 40), seed, sigma) / 1000 for seed, sigma in ((0, 20), (1, 4))
+    )
+    rule = RidgeRule(8, 16, 15, 5)
+    expected = reference.ridge_filter(noisy, pilot, pilot, [3e-4], rule)
+    for tier in tiers:
+        errors = ridge_filter(noisy, pilot, pilot, [3e-4], rule, TWO) - expected
+        assert np.abs(errors).mean() < 3e-4, tier
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_plane_steps(tiers, seed):
+    rng = np.random.default_rng(seed)
+    image = scene((2, 2, *rng.integers(2, [5, 70][seed % 2], 2)), seed)[..., seed % 3 // 2 :, :]
+    reach, repeats_edge = int(rng.integers(6)), bool(rng.integers(2))
+    for tier in tiers:
+        assert_close(halved(image), reference.halved(image), tier, 1e-4)
+        assert_close(doubled(image), reference.doubled(image), tier, 1e-4)
+        expected = reference.box_summed(image, reach, repeats_edge)
+        assert_close(box_summed(image, reach, repeats_edge), expected, tier, 0.02)
 
 
 @pytest.mark.parametrize("penalty", [1e-12, 1e-3, 0.03, 1.0, 400.0])

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 import tifffile
 
+from nlm_cli import denoise
 from support import METHODS, as_bytes, camera, coffee, noisy, rms
 
 
@@ -108,12 +109,24 @@ def test_hot_pixel(through, method):
         assert abs(result - plain)[100:].max() < 1e-3
 
 
-@pytest.mark.parametrize(("method", "period"), [("gnlm", 50), ("ridge", 60)])
-def test_repeated_tile_does_not_drift(through, method, period):
-    # Ridge's groups lie on grids with steps of 5 and 6, so its period is a multiple of both.
-    image = np.tile(noisy(camera(period)), (24, 24))
-    result = through(image, "--sigma", 20, "--method", method).reshape(24, period, 24, period)
+@pytest.mark.parametrize(
+    "options",
+    [["--method", "gnlm"], ["--set", "enough=1e6", "--set", "refine_stride=5"]],
+    ids=["gnlm", "ridge"],
+)
+def test_repeated_tile_does_not_drift(through, options):
+    # With these options ridge's groups lie on full grids, whose steps divide the period.
+    image = np.tile(noisy(camera(60)), (24, 24))
+    result = through(image, "--sigma", 20, *options).reshape(24, 60, 24, 60)
     assert abs(result[2:-2, :, 2:-2] - result[2:3, :, 2:3]).max() < 0.02
+
+
+def test_skipped_groups_leave_no_blocks_in_a_sky():
+    sky = np.tile(np.linspace(90, 150, 700), (700, 1))
+    result = denoise(noisy(sky, 15), 15)
+    for axis in (0, 1):
+        roughness = np.sqrt(np.square(np.diff(result - sky, axis=axis)).mean(axis=1 - axis))[20:-20]
+        assert roughness.max() < 1.5 * np.median(roughness) < 3
 
 
 @pytest.mark.parametrize("shape", [(1, 1), (1, 50), (3, 3), (64, 64)])

@@ -100,3 +100,13 @@ def test_the_row_that_a_sigma_selects(nlm):
         (7, 1, None),
     ]
     assert rows[2]["source"] == "ours"
+
+
+def test_a_profiles_own_rows_serve_photographs_too(tmp_path):
+    (path := tmp_path / "p.yaml").write_text(
+        "extends: balanced\nmethods: {ridge: {grey: [{patch: 4}]}}"
+    )
+    mine, shipped = load_profile(path), load_profile("balanced")
+    assert mine.row("ridge", "camera_grey", 5).parameters == {"patch": 4}
+    assert mine.rows("ridge", "camera_colour") == shipped.rows("ridge", "camera_colour")
+    assert shipped.rows("ridge", "camera_colour") != shipped.rows("ridge", "colour")

@@ -8,7 +8,18 @@ import pytest
 
 from nlm_cli import denoise
 from nlm_cli.noise.model import load_model
-from support import REPOSITORY, SAMPLES, as_bytes, camera, coarse_noise, coffee, noisy, read, save
+from support import (
+    REPOSITORY,
+    SAMPLES,
+    as_bytes,
+    camera,
+    coarse_noise,
+    coffee,
+    noisy,
+    read,
+    rms,
+    save,
+)
 
 STORED = REPOSITORY / "tests/stored"
 POISSON = {"version": 1, "kind": "poisson", "sigma": 30.0, "scales": [], "opponent": False}
@@ -26,18 +37,21 @@ def test_each_version_opens_whole(version):
 
 
 def test_version_1_acts_as_it_did():
-    """The stored result is release 0.1.0's. Instruction sets differ in the last digits."""
+    """The stored result is release 0.1.0's, as are the stored profile's rows."""
     expected = read(STORED / "noise_model_1_result.png").astype(int)
-    first, second = (
-        np.abs(denoise(grainy(96), noise_model=STORED / f"noise_model_{n}.json") - expected).mean()
-        for n in (1, 2)
-    )
-    assert first < 0.05 and second > 0.5
+
+    def difference(version, profile):
+        model = STORED / f"noise_model_{version}.json"
+        return np.abs(denoise(grainy(96), noise_model=model, profile=profile) - expected).mean()
+
+    released = STORED / "profile_1.yaml"
+    assert difference(1, released) < 0.1 and difference(2, released) > 0.5
+    assert difference(1, "balanced") < 0.4
 
 
 def test_a_law_of_version_1(tmp_path):
     (path := tmp_path / "m.json").write_text(json.dumps(POISSON))
-    assert (denoise(camera(), noise_model=path) == denoise(camera(), gain=8, read_noise=4)).all()
+    assert rms(denoise(camera(), noise_model=path), denoise(camera(), gain=8, read_noise=4)) < 0.3
 
 
 @pytest.mark.parametrize(

@@ -7,6 +7,34 @@ namespace nlm::NLM_TIER {
 constexpr int distance_rows = 8;   // rows of candidates in flight: enough to hide the FMA latency
 constexpr float farthest = 3e38f;  // distances are held below infinity, which marks "no candidate"
 
+// Adds term(value, line) down one column of a patch, for `distance_rows` rows of candidates. A line
+// is loaded once for all the rows that need it, with as many values as the registers hold.
+template <class Height, class Term> NLM_INLINE void slide_column(const Height known_height, const float* own,
+                                                                 Index own_step, const float* other, Index row,
+                                                                 Vec (&sums)[distance_rows], Term term) {
+    const auto slide = [&](auto held) NLM_LAMBDA {
+        constexpr int count = decltype(held)::known;
+        Vec values[count];
+        NLM_UNROLLED_FOR (int i = 0; i < count; ++i, own += own_step) values[i] = splat(*own);
+        const float* from = other;
+        NLM_UNROLLED_FOR (int line = 0; line < distance_rows + count - 1; ++line, from = pinned(from + row)) {
+            const Vec loaded = in_register(load(from));
+            NLM_UNROLLED_FOR (int i = 0; i < count; ++i)
+                if (line >= i && line - i < distance_rows) sums[line - i] += term(values[i], loaded);
+        }
+        other += count * row;
+    };
+    if constexpr (Height::known == 0) {
+        int left = known_height;
+        for (; left >= 4; left -= 4) slide(Fixed<4>());
+        for (; left; --left) slide(Fixed<1>());
+    } else if constexpr (Height::known <= (registers >= 32 ? 8 : 6)) {
+        slide(known_height);
+    } else {
+        slide(Fixed<Height::known / 2>()), slide(Fixed<(Height::known + 1) / 2>());
+    }
+}
+
 // Sums of squared differences between the `height` x `width` patch at `reference` and the patches
 // from `first` on. Covers whole vectors and whole sets of `distance_rows` rows.
 template <class Height> NLM_NOINLINE void patch_distances(const PaddedPlanes& image, const float* reference,
@@ -14,25 +42,14 @@ template <class Height> NLM_NOINLINE void patch_distances(const PaddedPlanes& im
                                                           const int width, const int rows, const int columns,
                                                           float* const distances, const Index stride) {
     const Index row = image.row;
-    const int height = known_height;
     for (int y = 0; y < rows; y += distance_rows) {
         for (int x = 0; x < columns; x += lanes) {
             Vec sums[distance_rows] = {};
-            for (int c = 0; c < image.channels; ++c) {
-                for (int j = 0; j < width; ++j) {
-                    const float* own = reference + c * image.plane + j;
-                    const float* other = first + c * image.plane + y * row + x + j;
-                    // Candidates in the next row need the same lines again, one patch row earlier.
-                    Vec lines[distance_rows];
-                    NLM_UNROLLED_FOR (int r = 1; r < distance_rows; ++r, other += row) lines[r] = load(other);
-                    NLM_UNROLLED_FOR (int i = 0; i < height; ++i, own += row, other += row) {
-                        NLM_UNROLLED_FOR (int r = 1; r < distance_rows; ++r) lines[r - 1] = lines[r];
-                        lines[distance_rows - 1] = load(other);
-                        const Vec value = splat(*own);
-                        NLM_UNROLLED_FOR (int r = 0; r < distance_rows; ++r) sums[r] += square(lines[r] - value);
-                    }
-                }
-            }
+            for (int c = 0; c < image.channels; ++c)
+                for (int j = 0; j < width; ++j)
+                    slide_column(known_height, reference + c * image.plane + j, row,
+                                 first + c * image.plane + y * row + x + j, row, sums,
+                                 [](Vec value, Vec line) NLM_LAMBDA { return square(line - value); });
             NLM_UNROLLED_FOR (int r = 0; r < distance_rows; ++r)
                 store(distances + (y + r) * stride + x, min(sums[r], splat(farthest)));
         }
@@ -89,11 +106,11 @@ public:
           buckets(round_up(2 * wanted, lanes)),
           minima(buckets),
           distances(longest + lanes),
-          indices(longest + lanes) {}
+          indices(max<Index>(longest, wanted) + 2 * cache_line) {}
 
     // Leaves up to `wanted` values and their indices, in index order; returns how many.
     // `length` is a multiple of the vector length.
-    int pick(const float* values, int length) {
+    NLM_NOINLINE int pick(const float* values, int length) {
         // Among the minima of interleaved buckets, the wanted-th bounds the true one from above.
         // That leaves a short list for the exact search.
         for (int bucket = 0; bucket < buckets; bucket += lanes) {

@@ -53,6 +53,13 @@ template <class T> NLM_INLINE T* pinned(T* at) {
     __asm__("" : "+r"(at));
     return at;
 }
+// Keeps the compiler from loading a value again for each use.
+NLM_INLINE Vec in_register(Vec value) {
+#if defined(__SSE2__)
+    __asm__("" : "+v"(value));
+#endif
+    return value;
+}
 NLM_INLINE Vec splat(float value) { return value - Vec{}; }
 
 template <class T> NLM_INLINE T min(T a, T b) { return a < b ? a : b; }
@@ -80,15 +87,15 @@ template <int N = lanes> NLM_INLINE typename Lanes<N>::Ints lane_numbers() {
 }
 
 // Lane i of the result is lane Pick::at(i) of a and b laid end to end.
-template <class Pick, int... I> NLM_INLINE Vec shuffle(Vec a, Vec b, std::integer_sequence<int, I...>) {
+template <class Pick, class V, int... I> NLM_INLINE V shuffle(V a, V b, std::integer_sequence<int, I...>) {
 #if defined(__clang__)
     return __builtin_shufflevector(a, b, Pick::at(I)...);
 #else
-    return __builtin_shuffle(a, b, IntVec{Pick::at(I)...});
+    return __builtin_shuffle(a, b, typename Lanes<sizeof(V) / 4>::Ints{Pick::at(I)...});
 #endif
 }
-template <class Pick> NLM_INLINE Vec shuffle(Vec a, Vec b) {
-    return shuffle<Pick>(a, b, std::make_integer_sequence<int, lanes>());
+template <class Pick, class V> NLM_INLINE V shuffle(V a, V b) {
+    return shuffle<Pick>(a, b, std::make_integer_sequence<int, sizeof(V) / 4>());
 }
 template <int By> struct Shift {
     static constexpr int at(int i) { return i + By; }
@@ -104,9 +111,35 @@ template <int Half> struct Zip {
     static constexpr int at(int i) { return i / 2 + Half * lanes / 2 + i % 2 * lanes; }
 };
 
+// Shuffles within groups of four lanes are the cheap ones, so transposing works on such quads.
+constexpr int quad_lanes = lanes < 8 ? 4 : 8;
+using Quads = Floats<quad_lanes>;
+
+NLM_INLINE Quads load_quads(const float* first, [[maybe_unused]] const float* second) {
+#if defined(__AVX2__)
+    return _mm256_insertf128_ps(_mm256_castps128_ps256(_mm_loadu_ps(first)), _mm_loadu_ps(second), 1);
+#else
+    return load<4>(first);
+#endif
+}
+// Runs of this length from a and b in turn, out of one half of each quad.
+template <int Half, int Run> struct ZipInQuads {
+    static constexpr int at(int i) {
+        return i / 4 * 4 + 2 * Half + i % 4 / Run % 2 * quad_lanes + (Run == 1 ? i % 4 / 2 : i % 2);
+    }
+};
+NLM_INLINE void transpose_quads(Quads (&rows)[4]) {
+    const Quads a = shuffle<ZipInQuads<0, 1>>(rows[0], rows[1]), b = shuffle<ZipInQuads<0, 1>>(rows[2], rows[3]);
+    const Quads c = shuffle<ZipInQuads<1, 1>>(rows[0], rows[1]), d = shuffle<ZipInQuads<1, 1>>(rows[2], rows[3]);
+    rows[0] = shuffle<ZipInQuads<0, 2>>(a, b), rows[1] = shuffle<ZipInQuads<1, 2>>(a, b);
+    rows[2] = shuffle<ZipInQuads<0, 2>>(c, d), rows[3] = shuffle<ZipInQuads<1, 2>>(c, d);
+}
+
 NLM_INLINE Vec broadcast(Vec from, int lane) {
 #if defined(__AVX512F__)
     return _mm512_maskz_permutexvar_ps(all_lanes, _mm512_set1_epi32(lane), from);
+#elif defined(__AVX2__)
+    return _mm256_permutevar8x32_ps(from, _mm256_set1_epi32(lane));
 #else
     return splat(from[lane]);
 #endif
@@ -145,11 +178,29 @@ NLM_INLINE unsigned at_most(Vec a, Vec b) {
 #endif
 }
 
+#if defined(__AVX2__) && !defined(__AVX512F__)
+// For each set of lanes, their numbers in four bits each.
+struct LaneLists {
+    uint32_t lists[256] = {};
+    constexpr LaneLists() {
+        for (int bits = 0; bits < 256; ++bits)
+            for (int lane = lanes - 1; lane >= 0; --lane)
+                if (bits >> lane & 1) lists[bits] = lists[bits] << 4 | lane;
+    }
+};
+#endif
+
 // Appends the lanes named by `bits`, and their ids. May write a whole vector; returns how many.
 NLM_INLINE int append_lanes(unsigned bits, Vec values, IntVec ids, float* to_values, int32_t* to_ids) {
 #if defined(__AVX512F__)
     store(to_values, (Vec)_mm512_maskz_compress_ps(bits, values));
     store_ints(to_ids, (IntVec)_mm512_maskz_compress_epi32(bits, (__m512i)ids));
+    return __builtin_popcount(bits);
+#elif defined(__AVX2__)
+    static constexpr LaneLists table;
+    const __m256i order = (__m256i)((int32_t(table.lists[bits]) - IntVec{}) >> (4 * lane_numbers()));
+    store(to_values, (Vec)_mm256_permutevar8x32_ps(values, order));
+    store_ints(to_ids, (IntVec)_mm256_permutevar8x32_epi32((__m256i)ids, order));
     return __builtin_popcount(bits);
 #else
     int count = 0;
@@ -170,19 +221,28 @@ NLM_INLINE Vec divide(Vec a, Vec b) {
 #endif
 }
 
-// power_scale * 2^x within 1e-4, and 0 far below float's range. Weights only count relative to
-// each other, and with this factor the cubic needs one instruction less.
-constexpr float power_scale = 12.9757156f;
-NLM_INLINE Vec scaled_power_of_two(Vec x) {
-    const auto on_unit_interval = [](Vec f)
-                                      NLM_LAMBDA { return ((f + 2.95385666f) * f + 9.01963772f) * f + power_scale; };
+// Within 1e-4.
+NLM_INLINE Vec divide_roughly(Vec a, Vec b) {
 #if defined(__AVX512F__)
-    const Vec fraction = _mm512_maskz_reduce_ps(all_lanes, x, _MM_FROUND_TO_NEG_INF | _MM_FROUND_NO_EXC);
-    return _mm512_maskz_scalef_ps(all_lanes, on_unit_interval(fraction), x);
+    return a * _mm512_maskz_rcp14_ps(all_lanes, b);
 #else
-    const Vec biased = max(x + 127.0f, Vec{});
-    const IntVec whole = __builtin_convertvector(biased, IntVec);
-    return on_unit_interval(biased - __builtin_convertvector(whole, Vec)) * (Vec)(whole << 23);
+    return a / b;
+#endif
+}
+
+// power_scale * 2^(x / octave) within 1e-4, and next to 0 below float's range. Weights only count
+// relative to each other, and with this factor the cubic needs one instruction less.
+constexpr float power_scale = 12.9757156f, octave = lanes == 16 ? 1 : 0x1p23f;
+NLM_INLINE Vec scaled_power_of_two(Vec x) {
+#if defined(__AVX512F__)
+    const Vec f = _mm512_maskz_reduce_ps(all_lanes, x, _MM_FROUND_TO_NEG_INF | _MM_FROUND_NO_EXC);
+    return _mm512_maskz_scalef_ps(all_lanes, ((f + 2.95385666f) * f + 9.01963772f) * f + power_scale, x);
+#else
+    // Integer steps leave the multipliers free. `f` is 1 plus the fraction. At the lower limit, it is
+    // 1 and the sum has no exponent left: a subnormal, which counts as 0.
+    const IntVec fixed = __builtin_convertvector(max(x, splat(-130 * octave)), IntVec);
+    const Vec f = (Vec)((fixed & 0x7fffff) | 0x3f800000);
+    return (Vec)((IntVec)(((f - 0.04614334f) * f + 6.11192440f) * f + 5.90993454f) + (fixed & ~0x7fffff));
 #endif
 }
 

@@ -80,7 +80,8 @@ public:
     }
 
     template <class Worker, class... Arguments> Status run_independent(int count, Arguments&... arguments) {
-        return run<Worker>(count, 1, [](int) { return 0; }, arguments...);
+        return run<Worker>(
+            count, 1, [](int) { return 0; }, arguments...);
     }
 };
 

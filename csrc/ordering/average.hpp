@@ -93,7 +93,7 @@ class AverageWorker {
         }
         Vec sum = {};
         for (int i = 0; i < count; i += lanes) {
-            const Vec weight = scaled_power_of_two(load(weights + i) * slope);
+            const Vec weight = scaled_power_of_two(load(weights + i) * (slope * octave));
             store(weights + i, weight);
             sum += weight;
         }

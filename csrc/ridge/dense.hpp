@@ -66,22 +66,12 @@ NLM_NOINLINE void multiply(Matrix out, Factor left, Matrix right, int rows, int 
     }
 }
 
-NLM_INLINE void transpose_block(const float* from, Index from_stride, float* to, Index to_stride) {
-    Vec rows[lanes], zipped[lanes];
-    NLM_UNROLLED_FOR (int i = 0; i < lanes; ++i) rows[i] = load(from + i * from_stride);
-    NLM_UNROLLED_FOR (int round = 1; round < lanes; round *= 2) {
-        NLM_UNROLLED_FOR (int i = 0; i < lanes / 2; ++i) {
-            zipped[2 * i] = shuffle<Zip<0>>(rows[i], rows[i + lanes / 2]);
-            zipped[2 * i + 1] = shuffle<Zip<1>>(rows[i], rows[i + lanes / 2]);
-        }
-        NLM_UNROLLED_FOR (int i = 0; i < lanes; ++i) rows[i] = zipped[i];
-    }
-    NLM_UNROLLED_FOR (int i = 0; i < lanes; ++i) store(to + i * to_stride, rows[i]);
-}
-
-NLM_NOINLINE inline void transpose(Matrix from, Matrix to, int rows, int columns) {
-    for (int i = 0; i < rows; i += lanes)
-        for (int j = 0; j < columns; j += lanes) transpose_block(from[i] + j, from.stride, to[j] + i, to.stride);
+// Four columns of `quad_lanes` rows become four rows.
+NLM_INLINE void transpose_strip(const float* from, float* to, Index stride) {
+    Quads rows[4];
+    NLM_UNROLLED_FOR (int i = 0; i < 4; ++i) rows[i] = load_quads(from + i * stride, from + (i + 4) * stride);
+    transpose_quads(rows);
+    NLM_UNROLLED_FOR (int i = 0; i < 4; ++i) store(to + i * stride, rows[i]);
 }
 
 // out = m' m for an `inner` x `size` matrix. The lower blocks are computed, the upper mirrored.
@@ -89,9 +79,9 @@ NLM_NOINLINE inline void gram(Matrix out, Matrix m, int inner, int size) {
     constexpr int step = lanes > panel ? lanes : panel;
     for (int i = 0; i < size; i += step) {
         multiply<Mode::assign>({out[i], out.stride}, transposed({m.data + i, m.stride}), m, step, inner, i + step);
-        for (int row = i; row < i + step; row += lanes)
-            for (int j = 0; j < i; j += lanes) transpose_block(out[row] + j, out.stride, out[j] + row, out.stride);
     }
+    for (int i = step; i < round_up(size, step); i += quad_lanes)
+        for (int j = 0; j < i / step * step; j += 4) transpose_strip(out[i] + j, out[j] + i, out.stride);
 }
 
 // Gauss-Jordan steps within the `panel` rows from `first` on.

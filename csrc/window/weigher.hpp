@@ -40,7 +40,7 @@ class Weigher {
             if constexpr (Scaled) {
                 const float *const p = pinned(own + at + x), *const q = pinned(other + at + x);
                 NLM_UNROLLED_FOR (int i = 0; i < band; ++i)
-                    fresh[0][i] = divide(fresh[0][i], load(p + i * row) + load(q + i * row));
+                    fresh[0][i] = divide_roughly(fresh[0][i], load(p + i * row) + load(q + i * row));
             }
         });
     }
@@ -57,7 +57,7 @@ class Weigher {
 
     NLM_INLINE void emit_weights(Index at, Index offset, int width, float* weights) const {
         const auto weight = [slope = slope, intercept = intercept](Vec sum) NLM_LAMBDA {
-            return scaled_power_of_two(min(sum * slope + intercept, splat(weight_exponent)));
+            return scaled_power_of_two(min(sum * slope + intercept, splat(weight_exponent * octave)));
         };
         if (!job.gate.mean) {
             return box.emit(width, [=](int x, Vec(&sums)[1][band]) NLM_LAMBDA {
@@ -91,8 +91,8 @@ public:
           variance(layout, job.variance ? 1 : 0, -layout.cover_radius.x - layout.patch_radius.x) {
         const float samples = float(job.guide_channels) * job.patch_depth * (job.terms ? 1 : job.patch * job.patch) *
                               (job.pair_variance ? 0.5f : 1);
-        slope = -job.rate * log2_e / samples;
-        intercept = weight_exponent + job.rate * log2_e * job.bias;
+        slope = -job.rate * log2_e * octave / samples;
+        intercept = (weight_exponent + job.rate * log2_e * job.bias) * octave;
         largest_sum = job.gate.max_distance * samples;
     }
 

@@ -11,6 +11,9 @@ _Floats: TypeAlias = NDArray[np.float32]
 
 def has_openmp() -> bool: ...
 def supported_tiers() -> list[str]: ...
+def plane_step(
+    tier: str, step: str, planes: _Floats, output: _Floats, reach: int, repeats_edge: bool
+) -> None: ...
 
 class Call:
     def __init__(self, tier: str, threads: int, progress: Callable[[float], None]) -> None: ...
@@ -37,6 +40,7 @@ class Call:
         variance: _Floats | None,
         penalty: _Floats,
         rule: RidgeRule,
+        tile: tuple[int, ...],
         output: _Floats,
     ) -> None: ...
     def find_paths(

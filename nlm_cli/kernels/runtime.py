@@ -3,15 +3,21 @@
 import os
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from nlm_cli.errors import UsageError
 from nlm_cli.kernels import _native
+from nlm_cli.kernels.bands import in_bands
 
 Planes = NDArray[np.float32]
 Progress = Callable[[float], None]
+
+# glibc keeps freed memory up to twice the largest block that it has seen freed. This untouched one
+# spares each call on a small image the page faults for its scratch, a third of its time.
+np.empty(16 * 2**20, np.uint8)
 
 
 def active_tier() -> str:
@@ -44,6 +50,11 @@ class Runtime:
 
     def part(self, start: float, share: float) -> "Runtime":
         return Runtime(self.threads, lambda done: self.progress(start + share * done))
+
+    def in_bands(
+        self, function: Callable[..., Planes], *arrays: NDArray[Any] | None, reach: int = 0
+    ) -> Planes:
+        return in_bands(function, arrays, self.threads, reach)
 
     def call(self) -> _native.Call:
         self.progress(0.0)

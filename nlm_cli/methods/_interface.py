@@ -20,9 +20,10 @@ class Noisy:
     volume: bool = False
     seed: int = 0
 
-    @property
-    def variance_map(self) -> Planes | None:
-        return None if self.variance is None else self.variance * self.sigma**2
+    def variance_map(self, runtime: Runtime) -> Planes | None:
+        if self.variance is None:
+            return None
+        return runtime.in_bands(lambda part: part * self.sigma**2, self.variance)
 
 
 @dataclass(frozen=True)

@@ -57,15 +57,19 @@ def _two_stages(noisy: Noisy, p: Parameters, runtime: Runtime) -> Planes:
         rule,
         early,
         guide=guide(noisy.planes),
-        variance=noisy.variance_map,
-        want_variance=True,
-        want_weights=exact,
+        variance=noisy.variance_map(runtime),
+        want_variance=p.window2 > 1,
+        want_weights=exact and p.window2 > 1,
     )
+    if p.window2 == 1:
+        return first.image
     assert first.variance is not None
-    variance = first.variance if noisy.variance is not None else first.variance * noisy.sigma**2
+    variance = first.variance
+    if noisy.variance is None:
+        variance *= noisy.sigma**2
     rule2 = window_rule(replace(noisy, variance=variance), p.stage2())
     pairs = None
-    if first.weights is not None and p.window2 > 1:
+    if first.weights is not None:
         summing, late = late.split([29, 1])
         pairs = _exact_variance.pair_variances(noisy, first.weights, variance, rule, rule2, summing)
     matched = guide(first.image)

@@ -59,7 +59,9 @@ def make_gate(noisy: Noisy, p: Parameters) -> Gate:
 
 def run(noisy: Noisy, p: Parameters, runtime: Runtime) -> Planes:
     rule, gate = window_rule(noisy, p), make_gate(noisy, p)
-    return window_filter(noisy.planes, rule, runtime, variance=noisy.variance_map, gate=gate).image
+    return window_filter(
+        noisy.planes, rule, runtime, variance=noisy.variance_map(runtime), gate=gate
+    ).image
 
 
 def reach(p: Parameters) -> tuple[int, int]:

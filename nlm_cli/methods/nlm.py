@@ -13,7 +13,7 @@ from nlm_cli.methods._search_window import VolumeParameters, window_reach, windo
 
 def run(noisy: Noisy, p: VolumeParameters, runtime: Runtime) -> Planes:
     rule = window_rule(noisy, p)
-    return window_filter(noisy.planes, rule, runtime, variance=noisy.variance_map).image
+    return window_filter(noisy.planes, rule, runtime, variance=noisy.variance_map(runtime)).image
 
 
 METHOD = Method(VolumeParameters, run, window_reach, filters_volumes=True)

@@ -7,15 +7,18 @@ passes repeat this with the last result as the pilot, on an image that keeps les
 noise, in the manner of LIChI (the same authors, 2024).
 """
 
+import math
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
+from nlm_cli.kernels.planes import box_summed
 from nlm_cli.kernels.ridge import RidgeRule, ridge_filter
 from nlm_cli.kernels.runtime import Planes, Runtime
 from nlm_cli.methods import gnlm
 from nlm_cli.methods._interface import Method, Noisy
-from nlm_cli.methods._patches import mirrored, padded_to, patch_means
+from nlm_cli.methods._patches import padded_to
 from nlm_cli.methods._search_window import MAX_PATCH, MAX_WINDOW
 from nlm_cli.parameters import choice, real, whole
 from nlm_cli.pyramid import enlarged, halve
@@ -29,6 +32,10 @@ class Parameters:
     stride: int = whole(5, 1, 24, "Step between groups; at most the patch side is used.")
     penalty: float = real(0.7, 1e-4, 100, "The ridge penalty lambda; higher smooths more.")
     match_offset: float = real(0, -1, 1, "Share of the removed noise added to the matched image.")
+    enough: float | None = real(
+        None, 0.01, 1e6, "Skip a group whose place already has the weight of this many flat ones."
+    )
+    flat: float = real(0, 0, 100, "A group that varies less than this, in penalties, is averaged.")
     pilot_patch: int = whole(7, 1, MAX_PATCH, "The GNL-means pilot's patch.", odd=True)
     pilot_window: int = whole(7, 1, MAX_WINDOW, "The pilot's window.", odd=True)
     pilot_decay: float = real(0.5, 0.01, 100, "The pilot's decay.")
@@ -37,8 +44,12 @@ class Parameters:
     refinements: int = whole(0, 0, 16, "Further passes over the result.")
     refine_patch: int = whole(6, 1, 24, "Patch side of the last pass; earlier ones lead up to it.")
     refine_group: int = whole(64, 2, 256, "Group size when refining.")
+    refine_window: int | None = whole(
+        None, 3, MAX_WINDOW, "Window when refining; else the first pass's.", odd=True
+    )
     refine_stride: int = whole(5, 1, 24, "Stride when refining.")
     refine_penalty: float = real(1, 1e-4, 100, "The penalty when refining.")
+    refine_flat: float = real(0, 0, 100, "The same as flat, when refining.")
     feedback: float = real(0.6, 0.01, 1, "Share of the noise that the first refinement still sees.")
     pixel_share: float = real(0, 0, 1, "When refining, the share of a regression across pixels.")
     pixel_penalty: float = real(0.7, 0.01, 100, "Its penalty, relative to the other.")
@@ -59,35 +70,43 @@ class Parameters:
 
 
 def _rules(p: Parameters, solo: int) -> list[RidgeRule]:
-    rules = [RidgeRule(p.patch, p.group, p.window, min(p.stride, p.patch), solo)]
+    enough = p.enough or math.inf
+    first = RidgeRule(p.patch, p.group, p.window, min(p.stride, p.patch), solo)
+    rules = [replace(first, enough=enough * p.group, flat=p.flat)]
+    later = replace(
+        first,
+        group=p.refine_group,
+        window=p.refine_window or p.window,
+        pixel_share=p.pixel_share,
+        pixel_penalty=p.pixel_penalty,
+        enough=enough * p.refine_group,
+        flat=p.refine_flat,
+    )
     patches = np.linspace(p.patch, p.refine_patch, p.refinements + 1)[1:].round().astype(int)
     for number, patch in enumerate(patches.tolist()):
         # Changing the grid from pass to pass keeps any one grid from showing.
         stride = max(min(p.refine_stride, patch) - number % 2, 1)
-        rules.append(
-            RidgeRule(patch, p.refine_group, p.window, stride, solo, p.pixel_share, p.pixel_penalty)
-        )
+        rules.append(replace(later, patch=patch, stride=stride))
     return rules
 
 
-def _noise_left(noisy: Noisy, values: Planes, share: float) -> Planes:
+def _noise_left(
+    sigma: float, share: float, noisy: Planes, values: Planes, given: Planes | None
+) -> Planes:
     """The variance left in `values`, in units of sigma^2. Flat areas are down to `share` of the
     deviation; in texture, where less was taken away, more remains."""
-    taken = noisy.planes - values
+    taken = noisy - values
     taken = halve(halve(np.square(taken, out=taken)))
-    variance = np.float32(1) if noisy.variance is None else halve(halve(noisy.variance))
-    nearby = patch_means(mirrored(taken / variance, 1, 1), 3)
-    left = np.square(np.maximum(1 - np.sqrt(nearby) / noisy.sigma, 0.8 * share))
+    variance = np.float32(1) if given is None else halve(halve(given))
+    nearby = box_summed(taken / variance, 1, repeats_edge=False) / 9
+    left = np.square(np.maximum(1 - np.sqrt(nearby) / sigma, 0.8 * share))
     return enlarged(left * variance, 4, values.shape)
 
 
-def _blend(start: Planes, end: Planes, share: float) -> Planes:
+def _blend(start: Planes, end: Planes, share: float, runtime: Runtime) -> Planes:
     if share in (0, 1):
         return end if share else start
-    result = end - start
-    result *= share
-    result += start
-    return result
+    return runtime.in_bands(lambda first, last: first + (last - first) * share, start, end)
 
 
 def run(noisy: Noisy, p: Parameters, runtime: Runtime) -> Planes:
@@ -104,15 +123,15 @@ def run(noisy: Noisy, p: Parameters, runtime: Runtime) -> Planes:
 
     estimate = gnlm.run(noisy, p.pilot(), steps[0])
     values, share, penalty = noisy.planes, 1.0, p.penalty
-    variance = None if variance is None else variance.repeat(count, axis=0)
     for number, (rule, step) in enumerate(zip(rules, steps[1:], strict=True)):
         if number:
             previous, share = share, p.feedback * (1 - (number - 1) / p.refinements)
-            values = _blend(estimate, values, share / previous)
-            variance, penalty = _noise_left(noisy, values, share), p.refine_penalty
+            values = _blend(estimate, values, share / previous, step)
+            left, penalty = partial(_noise_left, noisy.sigma, share), p.refine_penalty
+            variance = step.in_bands(left, noisy.planes, values, noisy.variance, reach=4)
         # An estimate keeps a little of its own noise, and patches matched on that would share
         # it. A negative offset takes it out.
-        guide = _blend(estimate[:matched], noisy.planes[:matched], p.match_offset)
+        guide = _blend(estimate[:matched], noisy.planes[:matched], p.match_offset, step)
         if noisy.opponent:
             guide = gnlm.weighted_guide(guide, p.chroma_weight)
         penalties = [penalty * factor * noisy.sigma**2 for factor in factors]
@@ -122,7 +141,7 @@ def run(noisy: Noisy, p: Parameters, runtime: Runtime) -> Planes:
 
 def reach(p: Parameters) -> tuple[int, int]:
     """Influence travels further, but beyond this it is too weak to show a block's border."""
-    return 0, p.window // 2 + 2 * p.patch
+    return 0, max(p.window, p.refine_window or 0) // 2 + 2 * p.patch
 
 
 METHOD = Method(Parameters, run, reach)

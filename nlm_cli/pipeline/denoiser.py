@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from nlm_cli import methods
+from nlm_cli.kernels.bands import bands_of, side_by_side
 from nlm_cli.kernels.runtime import Planes, Runtime
 from nlm_cli.noise.model import NoiseModel
 from nlm_cli.pipeline.blocks import BlockPlan, Span
@@ -46,14 +47,25 @@ class Denoiser:
         variance = np.maximum(np.square(part / self.sigma), 1e-8).astype(np.float32, order="C")
         return halve(variance) if self.survey.makeup.mosaic else variance
 
-    def _block(
-        self, prepared: Prepared, spans: tuple[Span, Span, Span], rounded: bool, runtime: Runtime
-    ) -> Array:
-        """The kept part's colour channels, as floats in the image's units."""
-        z, y, x = spans
-        filtered = self.filter.apply(prepared.planes, self._variance_map(z, y, x), runtime)
-        kept = z.kept_in_read, y.kept_in_read, x.kept_in_read
-        return prepared.restored(filtered, kept, rounded)
+    def _fill(
+        self, target: Array, block: Prepared, spans: tuple[Span, Span, Span], runtime: Runtime
+    ) -> None:
+        """Puts the kept part's colour channels into `target`, which has its shape."""
+        source, dtype, (z, y, x) = self.source, target.dtype, spans
+        filtered = self.filter.apply(block.planes, self._variance_map(z, y, x), runtime)
+        block, filtered = block.unpacked(filtered)
+        channels, top = np.arange(source.shape[3])[source.colours], y.kept_in_read.start
+
+        def fill_rows(rows: slice) -> None:
+            kept = z.kept_in_read, slice(top + rows.start, top + rows.stop), x.kept_in_read
+            result = block.restored(filtered, kept, rounded=dtype.kind != "f")
+            for channel, plane in zip(channels, result, strict=True):
+                target[:, rows, :, channel] = cast_colours(plane, source, self.levels, dtype)
+            if dtype.kind != "f" and dtype.name == source.dtype.name:
+                self.rounding.count(result)
+
+        depth, height, width, _ = target.shape
+        side_by_side(fill_rows, bands_of(height, depth * width), runtime.threads)
 
     def denoise(
         self,
@@ -82,12 +94,9 @@ class Denoiser:
                 )
             for x in columns:
                 within = None if inside is None else inside[:, :, x.read]
-                block = Prepared.of(band[:, :, x.read], source, self.levels, makeup, within)
-                result = self._block(block, (z, y, x), dtype.kind != "f", next(steps))
+                samples = band[:, :, x.read]
+                block = Prepared.of(samples, source, self.levels, makeup, within, runtime.threads)
+                self._fill(target[:, :, x.kept], block, (z, y, x), next(steps))
                 del block
-                for channel, plane in zip(np.arange(channels)[source.colours], result, strict=True):
-                    target[:, :, x.kept, channel] = cast_colours(plane, source, self.levels, dtype)
-                if dtype.kind != "f" and dtype.name == source.dtype.name:
-                    self.rounding.count(result)
         runtime.progress(1.0)
         return output

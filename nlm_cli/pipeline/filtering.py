@@ -15,6 +15,7 @@ from nlm_cli.pipeline.channels import is_grey
 from nlm_cli.pipeline.holes import filled
 from nlm_cli.pipeline.makeup import Makeup
 from nlm_cli.pipeline.settings import Settings
+from nlm_cli.profiles import CAMERA
 
 COARSE_MARGIN = 48  # noise on several scales is filtered, and totals are kept, over wider areas
 SIGMA_LIMITS = (1e-6, 1e9)  # on the 0-255 scale; float32 weights need their squares
@@ -24,9 +25,11 @@ def _with_overrides(settings: Settings, row: dict[str, Any]) -> Any:
     return methods.get(settings.method).parameters(**{**row, **settings.parameters})
 
 
-def parameters_for(settings: Settings, channels: int, sigma: float, volume: bool = False) -> Any:
+def parameters_for(
+    settings: Settings, channels: int, sigma: float, volume: bool = False, camera: bool = False
+) -> Any:
     """The method's parameters for a sigma on the 0-255 scale."""
-    kind = "volume" if volume else "colour" if channels > 1 else "grey"
+    kind = "volume" if volume else CAMERA * camera + ("colour" if channels > 1 else "grey")
     return _with_overrides(settings, settings.profile.row(settings.method, kind, sigma).parameters)
 
 
@@ -41,14 +44,19 @@ class Filter:
     makeup: Makeup
 
     @property
+    def _is_photograph(self) -> bool:
+        return self.model.opponent and len(self.model.scales) > 1 and self.model.version > 1
+
+    @property
     def _conserves(self) -> bool:
-        """Stored models of coarse noise from version 1 give what they always gave."""
+        """Stored models of coarse noise from version 1 are removed in the way that they were."""
         is_old = self.model.version == 1 and len(self.model.scales) > 1
         return not (self.settings.is_as_published or is_old)
 
     def _possible_parameters(self) -> list[Any]:
         settings = self.settings
         flat_kinds = ["grey", "colour"][: self.shape[3] + self.makeup.mosaic]
+        flat_kinds += [CAMERA + kind for kind in flat_kinds if self._is_photograph]
         kinds = ["volume"] if settings.volume else flat_kinds
         rows = [row for kind in kinds for row in settings.profile.rows(settings.method, kind)]
         return [_with_overrides(settings, row.parameters) for row in rows]
@@ -69,7 +77,7 @@ class Filter:
         settings = self.settings
         sigma = min(max(noisy.sigma, SIGMA_LIMITS[0]), SIGMA_LIMITS[1])
         volume = settings.volume and self.shape[0] > 1
-        parameters = parameters_for(settings, len(noisy.planes), sigma, volume)
+        parameters = parameters_for(settings, len(noisy.planes), sigma, volume, self._is_photograph)
         noisy = replace(noisy, sigma=sigma, volume=volume, seed=settings.seed)
         return methods.get(settings.method).run(noisy, parameters, runtime)
 

@@ -34,7 +34,11 @@ def find_holes(planes: Planes, samples: Array, source: Source, inside: Array | N
 
 
 def zeros_of(samples: Array, source: Source) -> Mask:
-    return np.logical_and.reduce(np.moveaxis(samples[..., source.colours] == 0, -1, 0).copy())
+    first, *others = np.moveaxis(samples[..., source.colours], -1, 0)
+    zeros = first == 0
+    for channel in others if zeros.any() else ():
+        zeros &= channel == 0
+    return np.asarray(zeros)
 
 
 def zeroed_background(zeros: Mask) -> Mask:

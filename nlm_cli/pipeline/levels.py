@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from nlm_cli.kernels.bands import bands_of, side_by_side
 from nlm_cli.kernels.runtime import Planes
 from nlm_cli.pipeline import outliers
 from nlm_cli.samples import cast, full_scale
@@ -29,15 +30,24 @@ class Levels:
     def gain(self) -> float:
         return 255 / self.range
 
-    def to_planes(self, samples: Array) -> Planes:
+    def to_planes(self, samples: Array, threads: int = 1) -> Planes:
         """(z, y, x, channel) samples as float32 planes on the 0-255 scale."""
         planar = np.moveaxis(samples, -1, 0)
-        if self.black == 0 and self.range == 255 and samples.dtype.itemsize <= 4:
-            return np.ascontiguousarray(planar, np.float32)
+        is_scaled = self.black == 0 and self.range == 255 and samples.dtype.itemsize <= 4
+        if is_scaled and planar.dtype == np.float32 and planar.flags.c_contiguous:
+            return planar
         planes = np.empty(planar.shape, np.float32)
+
+        def convert_rows(rows: slice) -> None:
+            for plane, channel in zip(planes[:, :, rows], planar[:, :, rows], strict=True):
+                if is_scaled:
+                    plane[:] = channel
+                else:
+                    np.multiply(np.subtract(channel, self.black, dtype=float), self.gain, out=plane)
+
+        depth, height, width, _ = samples.shape
         with np.errstate(over="ignore", invalid="ignore"):
-            for plane, channel in zip(planes, planar, strict=True):
-                np.multiply(np.subtract(channel, self.black, dtype=float), self.gain, out=plane)
+            side_by_side(convert_rows, bands_of(height, depth * width), threads)
         return planes
 
 
@@ -151,7 +161,10 @@ def _without_outliers(source: Source) -> Source | None:
     hidden = False if source.no_data is None else samples == source.no_data
     if source.mask is not None:
         hidden = hidden | (source.mask.sample() == 0)
-    if source.dtype.kind == "f":
+    if (
+        source.dtype.kind == "f"
+        and not -NO_DATA < float(samples.min()) <= float(samples.max()) < NO_DATA
+    ):
         hidden = hidden | ~(np.abs(samples) < np.float64(NO_DATA))
     if np.all(hidden):
         return None

@@ -93,7 +93,9 @@ def _has_noisy_alpha(glimpse: Glimpse) -> bool:
 
 
 def makeup_of(glimpse: Glimpse, settings: Settings) -> Makeup:
-    ceiling = outliers.ceiling(glimpse.planes) if glimpse.source.dtype.itemsize > 1 else None
+    needs_ceiling = settings.noise.sigma is None or len(glimpse.planes) > 1
+    is_deep = glimpse.source.dtype.itemsize > 1
+    ceiling = outliers.ceiling(glimpse.planes) if needs_ceiling and is_deep else None
     return Makeup(
         _is_mosaic(glimpse, settings.content.mosaic),
         _is_separate(glimpse, settings, ceiling),

@@ -13,7 +13,7 @@ from nlm_cli.pipeline import outliers
 from nlm_cli.pipeline.holes import union, with_scattered_filled
 
 CELL = 8  # the side of the areas over which colour is taken to be even
-MOST_CELLS = 1024
+MOST_CELLS = 512
 STANDS_OUT = 6.0  # a mosaic's frequency has this many times the energy of those beside it
 LEAST_SHARE = 0.02  # and this share of what neighbouring pixels differ by
 

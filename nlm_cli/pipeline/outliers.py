@@ -35,16 +35,18 @@ def ceiling(planes: Array) -> float | None:
     """A value above the scene, if anything lies far beyond it. NaN is passed over."""
     if min(planes.shape[2:]) < 16:
         return None
-    some = planes.ravel()[:: planes.size // 2**14 | 1]
+    some = np.sort(planes.flat[:: planes.size // 2**13 | 1])
     if len(some := some[some == some]) < 64:
         return None
-    darkest, scene = np.quantile(some.astype(float), [0.01, SCENE_SHARE])
-    top, highest = (float(np.fmax.reduce(each, axis=None)) for each in (_wide(planes), planes))
-    black = min(darkest, 0)
-    if scene > darkest and top - black > HIGHLIGHT * (scene - black):
+    darkest, scene = some[[len(some) // 100, int(len(some) * SCENE_SHARE)]].astype(float).tolist()
+    black, highest = min(darkest, 0), float(np.fmax.reduce(planes, axis=None))
+    if scene <= darkest or highest <= darkest + 2 * SPIKE * (scene - darkest):
+        return None
+    top = float(np.fmax.reduce(_wide(planes), axis=None))
+    if top - black > HIGHLIGHT * (scene - black):
         return float(black + HEADROOM * (scene - black))
     limit = darkest + SPIKE * (max(top, scene) - darkest)
-    return float(limit) if scene > darkest and highest > 2 * limit - darkest else None
+    return float(limit) if highest > 2 * limit - darkest else None
 
 
 def _in_deviations(planes: Planes, model: NoiseModel) -> Planes:

@@ -1,6 +1,6 @@
 """From an image's samples to the finite planes that filters take, and back."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -33,8 +33,9 @@ class Prepared:
         levels: Levels,
         makeup: Makeup = PLAIN,
         inside: Array | None = None,
+        threads: int = 1,
     ) -> "Prepared":
-        planes = levels.to_planes(samples[..., source.colours])
+        planes = levels.to_planes(samples[..., source.colours], threads)
         holes = find_holes(planes, samples, source, inside)
         if makeup.zeroed_background:
             holes = union(holes, zeroed_background(zeros_of(samples, source))[None])
@@ -45,19 +46,26 @@ class Prepared:
         planes = planes if missing is None else filled(planes, missing)
         return cls(planes, holes, samples, source, levels, makeup)
 
-    def _unpacked(self, planes: Planes) -> Planes:
-        return mosaic.unpacked(planes, self.samples.shape[:3]) if self.makeup.mosaic else planes
+    def unpacked(self, filtered: Planes) -> tuple["Prepared", Planes]:
+        """Both, with a mosaic as one plane again."""
+        if not self.makeup.mosaic:
+            return self, filtered
+        before, after = (
+            mosaic.unpacked(p, self.samples.shape[:3]) for p in (self.planes, filtered)
+        )
+        return replace(self, planes=before), after
 
     def restored(self, filtered: Planes, kept: tuple[slice, slice, slice], rounded: bool) -> Array:
-        """The kept (z, y, x) part, as float planes in the image's units. Holes are as they were."""
+        """The kept (z, y, x) part, as float planes in the image's units. Holes are as they were.
+        `filtered` and `planes` must be unpacked."""
         source, levels, samples = self.source, self.levels, self.samples[kept]
         original = np.moveaxis(samples[..., source.colours], -1, 0)
         if original.dtype.itemsize > 4 or levels.black or not 1e-6 < levels.gain < 1e6:
             # Adding only the change keeps the digits that float32 has no room for.
-            change = self._unpacked(filtered - self.planes)[:, *kept]
+            change = filtered[:, *kept] - self.planes[:, *kept]
             result = original + np.divide(change, levels.gain, dtype=float)
         else:
-            result = self._unpacked(filtered)[:, *kept]
+            result = filtered[:, *kept]
             result = result if levels.gain == 1 else result / np.float32(levels.gain)
         if self.holes is not None:
             result = np.where(self.holes[:, *kept], original, result)

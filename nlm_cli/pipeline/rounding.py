@@ -16,15 +16,17 @@ class Rounding:
     def __init__(self, model: NoiseModel) -> None:
         parts = [model.of_channel(number) for number in range(model.channels)]
         self.floor = np.array([max((0, *part.origin)) for part in parts])
-        self.signal, self.change = np.zeros(1), np.zeros(1)
+        self.sums: list[Array] = []  # of the signal and the change, for each part
 
     def count(self, planes: Array) -> None:
-        """`planes` are a part of the result, before it is rounded."""
+        """`planes` are a part of the result, before it is rounded. Safe from several threads."""
         rough = np.abs(planes[..., ::8, :].mean(axis=(1, 2, 3), dtype=float) - self.floor)
-        self.signal = self.signal + rough * planes[0].size
+        change = np.zeros_like(rough)
         if rough.min() < BRIGHT:
-            self.change = self.change + (np.rint(planes) - planes).sum(axis=(1, 2, 3), dtype=float)
+            change += (np.rint(planes) - planes).sum(axis=(1, 2, 3))
+        self.sums.append(np.array([rough * planes[0].size, change]))
 
     @property
     def is_lossy(self) -> bool:
-        return bool((np.abs(self.change) > NOTABLE * self.signal).any())
+        signal, change = sum(self.sums, np.zeros((2, 1)))
+        return bool((np.abs(change) > NOTABLE * signal).any())

@@ -106,10 +106,11 @@ def _law_on_slopes(blocks: Blocks, zero: float, darkest: Values) -> NoiseModel |
 def is_white_at_every_brightness(evidence: Evidence) -> bool:
     """And far stronger at some, where the regression would go by the quietest."""
     usable = evidence.usable(counting_photons=True)
-    curves = _curves(Blocks.of(evidence.planes).where(usable).ignoring_slopes())
+    channels = (Blocks.of(plane[None]).where(usable) for plane in evidence.planes)
     return all(
         np.quantile(c.trust, 0.2) > 0.5 and c.variance.max() > WIDE_SPAN * c.variance.min()
-        for c in curves
+        for blocks in channels
+        for c in _curves(blocks.ignoring_slopes())
     )
 
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from nlm_cli.kernels.planes import box_summed
 from nlm_cli.kernels.runtime import Planes
-from nlm_cli.methods._patches import mirrored, patch_means
 from nlm_cli.noise.model import Values
 from nlm_cli.pyramid import double, enlarged, halve
 
@@ -12,7 +12,9 @@ CONTRAST_FLOOR = 5.0
 
 
 def _local_mean(planes: Planes, reach: int) -> Planes:
-    return patch_means(mirrored(planes, reach, reach), 2 * reach + 1)
+    sums = box_summed(planes, reach, repeats_edge=False)
+    sums /= (2 * reach + 1) ** 2
+    return sums
 
 
 def _floor(times: float, sigmas: Values, variance: Planes | None) -> Planes:

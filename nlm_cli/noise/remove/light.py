@@ -11,6 +11,7 @@ from nlm_cli.kernels.runtime import Planes
 from nlm_cli.pyramid import double, halve
 
 REACH = 3  # in cells of 4x4 pixels
+LIGHT_REACH = 4 * (REACH + 2)  # in pixels
 ALIKE = 25.0  # cells that differ in level by much more than this do not share a correction
 # Clipping a share z of the samples moves their mean by about 0.7 z^1.3 of their deviation.
 # Fitted on SIDD; Gaussian noise that is clipped once would give somewhat more.

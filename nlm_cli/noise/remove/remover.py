@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -10,9 +11,9 @@ from nlm_cli.kernels.runtime import Planes, Runtime
 from nlm_cli.methods._interface import Noisy
 from nlm_cli.noise.model import NoiseModel, Values
 from nlm_cli.noise.remove.detail import lost_contrast, shrunk_octave
-from nlm_cli.noise.remove.light import with_light_restored
+from nlm_cli.noise.remove.light import LIGHT_REACH, with_light_restored
 from nlm_cli.noise.remove.margins import working_sigmas
-from nlm_cli.noise.remove.spots import Spots
+from nlm_cli.noise.remove.spots import SPOT_REACH, Spots
 from nlm_cli.noise.remove.stabilise import Stabiliser, stabiliser_for
 from nlm_cli.noise.remove.totals import with_totals_kept
 from nlm_cli.pyramid import double, enlarged, halve
@@ -23,6 +24,30 @@ NEGLIGIBLE = 1e-3  # a channel with less of the noisiest one's sigma is left alo
 QUIET_COLOUR = 0.8
 # The mean of a mosaic's four planes, and three differences. It is its own inverse.
 MOSAIC_MIX = np.kron([[1, 1], [1, -1]], [[1, 1], [1, -1]]) / 2
+
+
+def _built_on(planes: Planes, coarse: Planes, cleaned: Planes) -> Planes:
+    return planes + double(cleaned - coarse, planes.shape)
+
+
+def _with_shrunk_colour(
+    sigmas: Values,
+    brightness: Planes,
+    colour: Planes,
+    coarse: Planes,
+    cleaned: Planes,
+    variance: Planes | None,
+) -> Planes:
+    octave = shrunk_octave(colour, coarse, sigmas, variance)
+    octave += double(cleaned, colour.shape)
+    return np.concatenate([brightness, octave])
+
+
+def _with_colour_contrast(
+    sigmas: Values, planes: Planes, result: Planes, variance: Planes | None
+) -> Planes:
+    colour = result[1:] + lost_contrast(planes[1:], result[1:], sigmas, variance)
+    return np.concatenate([result[:1], colour])
 
 
 @dataclass(frozen=True)
@@ -44,22 +69,31 @@ class Remover:
             return self._stabilised(planes, stabiliser, rgb, runtime)
         model, sigmas = self.model, working_sigmas(self.model, self.strength)
         if model.factor:
-            variance = self._variance_by_brightness(planes)
+            variance = runtime.in_bands(self._variance_by_brightness, planes)
+        mixes = runtime.in_bands(to_opponent, planes) if model.opponent else planes
+        result = self._coarse_to_fine(mixes, sigmas, rgb and not model.opponent, variance, runtime)
+        del mixes
         if model.opponent:
-            result = self._coarse_to_fine(to_opponent(planes), sigmas, False, variance, runtime)
-            result = to_rgb(result)
-        else:
-            result = self._coarse_to_fine(planes, sigmas, rgb, variance, runtime)
-        if not self.conserve:
-            return result
-        relative = 1.0 if variance is None else np.sqrt(halve(variance))
-        deviation = model.sigma * self.strength * relative
+            result = runtime.in_bands(to_rgb, result)
+        return self._conserved(planes, result, rgb, variance, runtime) if self.conserve else result
+
+    def _conserved(
+        self, planes: Planes, result: Planes, rgb: bool, variance: Planes | None, runtime: Runtime
+    ) -> Planes:
+        model = self.model
         # A photograph's blotches of colour are as wide as a spot's skirt, or wider.
         has_blotches = model.opponent and not model.is_white
-        spots = Spots.of(result, deviation, rgb or self.mosaic, skirts=not has_blotches)
-        result = spots.restored(planes, result)
+
+        def with_spots(planes: Planes, result: Planes, variance: Planes | None) -> Planes:
+            relative = 1.0 if variance is None else np.sqrt(halve(variance))
+            deviation = model.sigma * self.strength * relative
+            spots = Spots.of(result, deviation, rgb or self.mosaic, skirts=not has_blotches)
+            return spots.restored(planes, result)
+
+        result = runtime.in_bands(with_spots, planes, result, variance, reach=SPOT_REACH)
         if model.tone_curve:
-            return with_light_restored(planes, result, model.tone_curve)
+            relit = partial(with_light_restored, share=model.tone_curve)
+            return runtime.in_bands(relit, planes, result, reach=LIGHT_REACH)
         return result if has_blotches else with_totals_kept(planes, result)
 
     def _stabilised(
@@ -83,20 +117,25 @@ class Remover:
     ) -> Planes:
         """Each scale starts from the cleaned scale below, so only its own octave is still noisy."""
         if len(sigmas) > 1 and min(planes.shape[2:]) >= 16:
-            below, runtime = runtime.split([1, 3])
-            coarse, coarse_variance = halve(planes), None if variance is None else halve(variance)
+            below, runtime = runtime.split([1, 2])
+            coarse = runtime.in_bands(halve, planes)
+            coarse_variance = None if variance is None else runtime.in_bands(halve, variance)
             cleaned = self._coarse_to_fine(coarse, sigmas[1:], rgb, coarse_variance, below)
             if self._has_quiet_colour(sigmas):
                 grey = replace(self, model=replace(self.model, opponent=False))
-                brightness = planes[:1] + double(cleaned[:1] - coarse[:1], planes.shape)
+                brightness = runtime.in_bands(
+                    _built_on, planes[:1], coarse[:1], cleaned[:1], reach=2
+                )
                 brightness = grey._by_channel(brightness, sigmas[0, :1], False, variance, runtime)
-                colour = shrunk_octave(planes[1:], coarse[1:], sigmas[0, 1:], coarse_variance)
-                colour += double(cleaned[1:], planes.shape)
-                return np.concatenate([brightness, colour])
-            planes = planes + double(cleaned - coarse, planes.shape)
+                parts = brightness, planes[1:], coarse[1:], cleaned[1:], coarse_variance
+                return runtime.in_bands(
+                    partial(_with_shrunk_colour, sigmas[0, 1:]), *parts, reach=4
+                )
+            planes = runtime.in_bands(_built_on, planes, coarse, cleaned, reach=2)
         result = self._by_channel(planes, sigmas[0], rgb, variance, runtime)
         if self.model.version > 1 and self.model.opponent and len(self.model.scales) > 1:
-            result[1:] += lost_contrast(planes[1:], result[1:], sigmas[0, 1:], variance)
+            restore = partial(_with_colour_contrast, sigmas[0, 1:])
+            return runtime.in_bands(restore, planes, result, variance, reach=4)
         return result
 
     def _has_quiet_colour(self, sigmas: Values) -> bool:
@@ -122,15 +161,14 @@ class Remover:
             result = self.denoise_white(Noisy(mixed(planes, mix), sigma, variance, True), runtime)
             return mixed(result, np.linalg.inv(mix))
         if rgb:
-            return to_rgb(
-                self.denoise_white(Noisy(to_opponent(planes), sigma, variance, True), runtime)
-            )
+            noisy = Noisy(runtime.in_bands(to_opponent, planes), sigma, variance, True)
+            return runtime.in_bands(to_rgb, self.denoise_white(noisy, runtime))
         if self.mosaic:
-            even = Noisy(mixed(planes, MOSAIC_MIX), sigma, variance)
-            return mixed(self.denoise_white(even, runtime), MOSAIC_MIX)
+            noisy = Noisy(mixed(planes, MOSAIC_MIX), sigma, variance)
+            return mixed(self.denoise_white(noisy, runtime), MOSAIC_MIX)
         if is_even:
             return self.denoise_white(Noisy(planes, sigma, variance), runtime)
         gains = gains.astype(np.float32).reshape(-1, 1, 1, 1)
-        noisy = Noisy(planes * gains, sigma, variance, self.model.opponent)
-        result = self.denoise_white(noisy, runtime)
-        return np.divide(result, gains, out=result)
+        even = runtime.in_bands(lambda part: part * gains, planes)
+        result = self.denoise_white(Noisy(even, sigma, variance, self.model.opponent), runtime)
+        return runtime.in_bands(lambda part: part / gains, result)

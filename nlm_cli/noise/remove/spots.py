@@ -14,6 +14,7 @@ from nlm_cli.neighbourhoods import Mask, box_means, grown
 from nlm_cli.noise.model import Values
 from nlm_cli.pyramid import double, halve
 
+SPOT_REACH = 12  # in pixels
 RING = [(y, x) for y in (0, 2, 4) for x in (0, 2, 4) if (y, x) != (2, 2)]
 # A spot lies above or below all of that ring: by this many noise deviations, and by this many
 # times the ring's own spread.

@@ -1,0 +1,91 @@
+// Halving, doubling and box sums. They run on the calling thread, which has a band of the image.
+// The loops are plain enough for the compiler to vectorise.
+#pragma once
+#include "../core/buffer.hpp"
+#include "../core/team.hpp"
+
+namespace nlm::NLM_TIER {
+
+// An odd side repeats its last line.
+inline void halve_plane(const float* from, int height, int width, float* __restrict to) {
+    for (int y = 0; y < height; y += 2, to += divide_up(width, 2)) {
+        const float *const upper = from + Index(y) * width, *const lower = from + Index(min(y + 1, height - 1)) * width;
+        for (int x = 0; x < width / 2; ++x)
+            to[x] = ((upper[2 * x] + lower[2 * x]) + (upper[2 * x + 1] + lower[2 * x + 1])) * 0.25f;
+        if (width % 2) to[width / 2] = (upper[width - 1] + lower[width - 1]) * 0.5f;
+    }
+}
+
+// Each pixel splits along the slope between its neighbours. The outermost have none.
+inline void double_plane(const float* from, int height, int width, float* rows, float* __restrict to) {
+    const auto widened = [=](int y) { return rows + y % 3 * 2 * width; };
+    const auto widen = [=](int y) {
+        const float* const line = from + Index(y) * width;
+        float* __restrict const wide = widened(y);
+        for (int x = 1; x < width - 1; ++x) {
+            const float slope = (line[x + 1] - line[x - 1]) * 0.125f;
+            wide[2 * x] = line[x] - slope, wide[2 * x + 1] = line[x] + slope;
+        }
+        wide[0] = wide[1] = line[0], wide[2 * width - 2] = wide[2 * width - 1] = line[width - 1];
+    };
+    widen(0);
+    for (int y = 0; y < height; ++y, to += 4 * width) {
+        if (y + 1 < height) widen(y + 1);
+        const float* const own = widened(y);
+        if (y == 0 || y == height - 1) {
+            std::memcpy(to, own, 2 * width * sizeof(float)),
+                std::memcpy(to + 2 * width, own, 2 * width * sizeof(float));
+            continue;
+        }
+        const float *const above = widened(y - 1), *const below = widened(y + 1);
+        for (int x = 0; x < 2 * width; ++x) {
+            const float slope = (below[x] - above[x]) * 0.125f;
+            to[x] = own[x] - slope, to[2 * width + x] = own[x] + slope;
+        }
+    }
+}
+
+// c b a | a b c d | d c b
+inline int mirror_with_edge(int at, int size) {
+    const int phase = (at < 0 ? -at - 1 : at) % (2 * size);
+    return phase < size ? phase : 2 * size - 1 - phase;
+}
+
+// Added directly, because a running sum would carry a hot pixel's rounding far away.
+inline void box_plane(const PlaneJob& job, const float* from, float* padded, float* __restrict to) {
+    const int reach = job.reach, width = job.width;
+    const auto inside = job.repeats_edge ? mirror_with_edge : mirror;
+    float* __restrict const columns = padded + reach;
+    for (int y = 0; y < job.height; ++y, to += width) {
+        std::memcpy(columns, from + Index(inside(y - reach, job.height)) * width, width * sizeof(float));
+        for (int down = 1 - reach; down <= reach; ++down) {
+            const float* const line = from + Index(inside(y + down, job.height)) * width;
+            for (int x = 0; x < width; ++x) columns[x] += line[x];
+        }
+        for (int x = 1; x <= reach; ++x)
+            columns[-x] = columns[inside(-x, width)], columns[width - 1 + x] = columns[inside(width - 1 + x, width)];
+        std::memcpy(to, columns - reach, width * sizeof(float));
+        for (int across = 1 - reach; across <= reach; ++across)
+            for (int x = 0; x < width; ++x) to[x] += columns[x + across];
+    }
+}
+
+inline Status plane_step(const PlaneJob& job) {
+    return catch_allocation_failure([&] {
+        const Buffer<float> scratch(Index(6) * job.width + 2 * job.reach);
+        const Index pixels = Index(job.height) * job.width;
+        for (Index plane = 0; plane < job.planes; ++plane) {
+            const float* const from = job.input + plane * pixels;
+            if (job.step == halving)
+                halve_plane(from, job.height, job.width,
+                            job.output + plane * divide_up(job.height, 2) * divide_up(job.width, 2));
+            else if (job.step == doubling)
+                double_plane(from, job.height, job.width, scratch, job.output + 4 * plane * pixels);
+            else
+                box_plane(job, from, scratch, job.output + plane * pixels);
+        }
+        return finished;
+    });
+}
+
+}  // namespace nlm::NLM_TIER

@@ -1,0 +1,93 @@
+"""Runs NumPy steps on bands of rows, side by side.
+
+A band's temporaries stay in the cache, and NumPy lets go of the GIL. The bands do not depend on the
+number of threads, so neither does a result.
+"""
+
+import contextvars
+import math
+import threading
+from collections.abc import Callable, Sequence
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+T = TypeVar("T")
+Array = NDArray[Any]
+BAND_PIXELS = 2**17
+FEWEST_BANDS = 3  # fewer are not worth starting threads
+STEP = 4  # bands and their margins are whole rows of a picture that was halved twice
+ROWS_FOR_EACH_OF_MARGIN = 10
+
+
+def side_by_side(work: Callable[[T], object], items: Sequence[T], threads: int) -> None:
+    """The calling thread takes part. The first error ends the work, and is raised."""
+    waiting = list(reversed(items))
+    errors: list[BaseException] = []
+
+    def run() -> None:
+        while not errors:
+            try:
+                item = waiting.pop()
+            except IndexError:
+                return
+            try:
+                work(item)
+            except BaseException as error:
+                errors.append(error)
+
+    helpers = [
+        threading.Thread(target=contextvars.copy_context().run, args=[run], daemon=True)
+        for _ in range(min(threads, len(items)) - 1)
+    ]
+    for helper in helpers:
+        helper.start()
+    run()
+    for helper in helpers:
+        helper.join()
+    if errors:
+        raise errors.pop()
+
+
+def bands_of(height: int, row_pixels: int, margin: int = 0) -> list[slice]:
+    rows = max(BAND_PIXELS // row_pixels, ROWS_FOR_EACH_OF_MARGIN * margin, 4 * STEP)
+    count = height // rows if height >= FEWEST_BANDS * rows else 1
+    edges = [height * n // count // STEP * STEP for n in range(count)]
+    return [slice(*pair) for pair in zip(edges, [*edges[1:], height], strict=True)]
+
+
+def _rows(array: Array, height: int, start: int, stop: int) -> Array:
+    """Of an array that stands for `height` rows, and may have been halved."""
+    scale = 2 ** round(math.log2(height / array.shape[-2]))
+    return array[..., start // scale : -(-stop // scale), :]
+
+
+def in_bands(
+    function: Callable[..., Array], arrays: Sequence[Array | None], threads: int, reach: int = 0
+) -> Array:
+    """function(*arrays), for one that looks at most `reach` rows far.
+
+    The first array has the full size. The others and the result may be halved once or twice.
+    """
+    assert arrays[0] is not None
+    depth, height, width = arrays[0].shape[-3:]
+    margin = -(-reach // STEP) * STEP
+    bands = bands_of(height, depth * width, margin)
+    if len(bands) == 1:
+        return function(*arrays)
+    whole: list[Array] = []
+    lock = threading.Lock()
+
+    def work(band: slice) -> None:
+        top, bottom = max(band.start - margin, 0), min(band.stop + margin, height)
+        part = function(*(None if a is None else _rows(a, height, top, bottom) for a in arrays))
+        with lock:
+            if not whole:
+                rows = -(-height // 2 ** round(math.log2((bottom - top) / part.shape[-2])))
+                whole.append(np.empty((*part.shape[:-2], rows, part.shape[-1]), part.dtype))
+        kept = _rows(part, bottom - top, band.start - top, band.stop - top)
+        _rows(whole[0], height, band.start, band.stop)[:] = kept
+
+    side_by_side(work, bands, threads)
+    return whole.pop()

@@ -1,0 +1,46 @@
+"""Small steps over the last two axes of an array. Results are float32."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from nlm_cli.kernels import _native
+from nlm_cli.kernels.runtime import Planes, active_tier
+
+
+def _run(
+    step: str,
+    values: NDArray[Any],
+    size: tuple[int, ...],
+    reach: int = 0,
+    repeats_edge: bool = False,
+) -> Planes:
+    output = np.empty((*values.shape[:-2], *size), np.float32)
+    if output.size:
+        # Plane by plane, because a band of several planes is not one run of memory.
+        stack = np.asarray(values, np.float32).reshape(-1, *values.shape[-2:])
+        whole = stack.flags.c_contiguous
+        parts = [stack] if whole else stack[:, None]
+        for part, target in zip(parts, output.reshape(len(parts), -1), strict=True):
+            _native.plane_step(
+                active_tier(), step, np.ascontiguousarray(part), target, reach, repeats_edge
+            )
+    return output
+
+
+def halved(values: NDArray[Any]) -> Planes:
+    """Means of 2x2 pixels. An odd side repeats its last line."""
+    return _run("halve", values, tuple(-(-side // 2) for side in values.shape[-2:]))
+
+
+def doubled(values: NDArray[Any]) -> Planes:
+    """Each pixel splits in four, along the slopes between its neighbours."""
+    return _run("double", values, tuple(2 * side for side in values.shape[-2:]))
+
+
+def box_summed(values: NDArray[Any], reach: int, repeats_edge: bool) -> Planes:
+    """Over squares of side 2 * reach + 1. Borders are mirrored, with or without the edge itself."""
+    if reach < 0:
+        raise ValueError(f"a box cannot reach {reach} pixels")
+    return _run("box", values, values.shape[-2:], reach, repeats_edge)
