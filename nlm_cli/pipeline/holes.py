@@ -51,7 +51,11 @@ def zeroed_background(zeros: Mask) -> Mask:
 
 def has_zeroed_background(zeros: Mask) -> bool:
     """A mask or padding ends at a clean line. Darkness, clipped or counted, ends in specks."""
-    if np.count_nonzero(zeros) < 100 or not (area := wide_parts(zeros, BACKGROUND_REACH)).any():
+    grid = zeros[:, ::BACKGROUND_REACH, ::BACKGROUND_REACH]  # a wide area holds a square of these
+    rows = grid[:, 1:] & grid[:, :-1]
+    if np.count_nonzero(zeros) < 100 or not (rows[..., 1:] & rows[..., :-1]).any():
+        return False
+    if not (area := wide_parts(zeros, BACKGROUND_REACH)).any():
         return False
     shore = grown(area, 1) & ~zeros
     company = box_sums((~zeros).astype(np.uint8), 1)[shore]
