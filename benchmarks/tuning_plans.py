@@ -80,7 +80,7 @@ RIDGE_BEST = Plan(
     {"patch": [9, 7, 11], "refine_patch": [6, 5, 8]},
     pixels=0.2e6,
     trials=18,
-    fixed_at={sigma: {"enough": 8} for sigma in (50, 85)},
+    fixed_at={25: {"refine_window": 31}} | {sigma: {"enough": 8} for sigma in (50, 85)},
 )
 RIDGE_COLOUR = {
     "start": {"chroma_penalty": 1.6, "pilot_decay": 0.35},
