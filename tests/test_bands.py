@@ -41,7 +41,9 @@ def pictures():
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
-@pytest.mark.parametrize("image", pictures(), ids=["tone curve", "stars", "quiet colour", "grey"])
+@pytest.mark.parametrize(
+    "image", [*pictures()], ids=["tone curve", "stars", "quiet colour", "grey"]
+)
 def test_bands_leave_no_seam(narrow, image):
     whole = denoise(image, threads=1)
     narrow()
