@@ -10,6 +10,7 @@ from nlm_cli.noise.remove.stabilise import stabiliser_for
 from nlm_cli.noise.synthesis.white import with_noise
 from support import (
     METHODS,
+    SAMPLES,
     as_bytes,
     camera,
     coarse_noise,
@@ -47,6 +48,10 @@ def test_padding_and_clipping_are_ignored(model_of):
     image = as_bytes(noisy(CLEAN, 12))
     for spoilt in (np.pad(image, ((0, 0), (384, 0))), as_bytes(noisy(CLEAN + 70, 12))):
         assert model_of(spoilt)["sigma"] == pytest.approx(model_of(image)["sigma"], rel=0.06)
+
+
+def test_noise_that_is_clipped_at_black_is_still_white(model_of):
+    assert model_of(read(SAMPLES / "camera_noisy.png"))["kind"] == "gaussian"
 
 
 def test_channels_have_their_own_levels(model_of):

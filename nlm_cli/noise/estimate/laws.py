@@ -13,7 +13,7 @@ from nlm_cli.noise.remove.stabilise import rician_bias
 
 SAME_VARIANCE = 1.25  # channels within this ratio share one sigma
 NOISE_ALONE = 0.7  # a curve's trust
-WIDE_SPAN = 8
+CLEAR_SPAN, WIDE_SPAN = 3, 8  # ratios of variances; clipping at black can halve one
 RAYLEIGH_VARIANCE = 2 - np.pi / 2
 NO_SIGNAL = 1.1 * np.pi / 2  # a squared mean magnitude, in noise variances
 BRIGHT_TISSUE = 12
@@ -99,7 +99,10 @@ def _law(blocks: Blocks, curves: list[Curve], zero: float, darkest: Values) -> N
 def _law_on_slopes(blocks: Blocks, zero: float, darkest: Values) -> NoiseModel | None:
     """For bright objects that are smooth but nowhere flat."""
     curves = _curves(blocks.ignoring_slopes())
-    is_clear = all(np.median(c.trust) > NOISE_ALONE and c.depends_on_brightness() for c in curves)
+    is_clear = all(
+        np.median(c.trust) > NOISE_ALONE and c.variance.max() > CLEAR_SPAN * c.variance.min()
+        for c in curves
+    )
     return _law(blocks, curves, zero, darkest) if is_clear else None
 
 
