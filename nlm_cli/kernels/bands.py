@@ -8,13 +8,13 @@ import contextvars
 import math
 import threading
 from collections.abc import Callable, Sequence
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
-from numpy.typing import NDArray
+
+from nlm_cli.source import Array
 
 T = TypeVar("T")
-Array = NDArray[Any]
 BAND_PIXELS = 2**17
 FEWEST_BANDS = 3  # fewer are not worth starting threads
 STEP = 4  # bands and their margins are whole rows of a picture that was halved twice
@@ -57,9 +57,13 @@ def bands_of(height: int, row_pixels: int, margin: int = 0) -> list[slice]:
     return [slice(*pair) for pair in zip(edges, [*edges[1:], height], strict=True)]
 
 
+def _scale(array: Array, height: int) -> int:
+    """How many of `height` rows each of its own stands for, as it may have been halved."""
+    return 1 << round(math.log2(height / array.shape[-2]))
+
+
 def _rows(array: Array, height: int, start: int, stop: int) -> Array:
-    """Of an array that stands for `height` rows, and may have been halved."""
-    scale = 2 ** round(math.log2(height / array.shape[-2]))
+    scale = _scale(array, height)
     return array[..., start // scale : -(-stop // scale), :]
 
 
@@ -84,7 +88,7 @@ def in_bands(
         part = function(*(None if a is None else _rows(a, height, top, bottom) for a in arrays))
         with lock:
             if not whole:
-                rows = -(-height // 2 ** round(math.log2((bottom - top) / part.shape[-2])))
+                rows = -(-height // _scale(part, bottom - top))
                 whole.append(np.empty((*part.shape[:-2], rows, part.shape[-1]), part.dtype))
         kept = _rows(part, bottom - top, band.start - top, band.stop - top)
         _rows(whole[0], height, band.start, band.stop)[:] = kept

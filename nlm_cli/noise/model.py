@@ -72,8 +72,10 @@ class NoiseModel:
         return len(self.scales) == 1 and not self.factor and not self.tone_curve
 
     def of_channel(self, number: int) -> "NoiseModel":
-        if self.parts or self.channels == 1:
-            return self.parts[number] if self.parts else self
+        if self.parts:
+            return self.parts[number]
+        if self.channels == 1:
+            return self
         one = slice(number, number + 1)
         scales = tuple(scale[one] for scale in self.scales)
         return replace(self, scales=scales, gain=self.gain[one], origin=self.origin[one])

@@ -15,10 +15,8 @@ from nlm_cli.pipeline.channels import is_grey
 from nlm_cli.pipeline.holes import union, with_scattered_filled, zeroed_background, zeros_of
 from nlm_cli.pipeline.makeup import Glimpse, Makeup
 
-CALM, BUSY = (
-    2.0,
-    6.0,
-)  # a mosaic's busyness; beyond the second, even its quietest blocks hold detail
+# Of a mosaic's busyness. Beyond the second, even its quietest blocks hold detail.
+CALM, BUSY = 2.0, 6.0
 MANY_HOT = 3e-4  # a smaller share of hot pixels does not move the estimate
 
 
