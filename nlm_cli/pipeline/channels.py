@@ -17,6 +17,10 @@ DARK_GROUND = 0.12  # the median, as a share of the way from the darkest to the 
 SHARED_NOISE = 0.25  # a correlation of the signs of two channels' finest detail
 
 
+def _some_rows(planes: Planes) -> Planes:
+    return planes[..., :: max(planes.shape[2] // 64, 1), :]
+
+
 def is_grey(planes: Planes) -> bool:
     """Equal channels share one noise, which is not the same as each having its own.
 
@@ -24,7 +28,7 @@ def is_grey(planes: Planes) -> bool:
     """
     if len(planes) != 3:
         return False
-    lines = planes[..., :: max(planes.shape[2] // 64, 1), :]
+    lines = _some_rows(planes)
     equal = (lines[1:] == lines[0]).all(axis=0)
     varied = (lines[..., 1:] != lines[..., :-1]).any(axis=0)
     return bool(equal.all() or equal[..., 1:][varied].sum() > 0.9 * varied.sum())
@@ -84,7 +88,7 @@ def _show_different_things(planes: Planes) -> bool:
 
 
 def has_empty_channel(planes: Planes) -> bool:
-    lines = planes[..., :: max(planes.shape[2] // 64, 1), :]
+    lines = _some_rows(planes)
     varied = (lines[..., 1:] != lines[..., :-1]).reshape(len(planes), -1).sum(axis=1)
     return bool(varied.min() < 0.02 * varied.max())  # a scale bar may cross it
 

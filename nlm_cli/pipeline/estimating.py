@@ -12,7 +12,7 @@ from nlm_cli.noise.estimate.evidence import Evidence
 from nlm_cli.noise.model import NoiseModel
 from nlm_cli.pipeline import mosaic, outliers
 from nlm_cli.pipeline.channels import is_grey
-from nlm_cli.pipeline.holes import union, with_scattered_filled, zeroed_background, zeros_of
+from nlm_cli.pipeline.holes import union, with_scattered_filled, with_zeroed_background
 from nlm_cli.pipeline.makeup import Glimpse, Makeup
 
 # Of a mosaic's busyness. Beyond the second, even its quietest blocks hold detail.
@@ -75,7 +75,7 @@ def _estimates(glimpse: Glimpse, makeup: Makeup, kind: str) -> list[Estimate]:
     """One, or one for each separate channel."""
     planes, holes = glimpse.planes, glimpse.holes
     if makeup.zeroed_background:
-        holes = union(holes, zeroed_background(zeros_of(glimpse.samples, glimpse.source))[None])
+        holes = with_zeroed_background(holes, glimpse.samples, glimpse.source)
     holes = None if holes is None else np.broadcast_to(holes, planes.shape)
     if makeup.mosaic:
         return [_under_the_darkest(_of_mosaic(holes, glimpse, kind), planes, holes)]

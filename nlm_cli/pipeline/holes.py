@@ -41,12 +41,13 @@ def zeros_of(samples: Array, source: Source) -> Mask:
     return np.asarray(zeros)
 
 
-def zeroed_background(zeros: Mask) -> Mask:
-    """Wide areas of zeros, with the narrow bays along their shore."""
+def with_zeroed_background(holes: Mask | None, samples: Array, source: Source) -> Mask:
+    """Adds wide areas of zeros, with the narrow bays along their shore."""
+    zeros = zeros_of(samples, source)
     area = wide_parts(zeros, BACKGROUND_REACH)
     for _ in range(2 * BACKGROUND_REACH):
         area = grown(area, 1) & zeros
-    return area
+    return area[None] if holes is None else holes | area
 
 
 def has_zeroed_background(zeros: Mask) -> bool:

@@ -7,7 +7,7 @@ import numpy as np
 from nlm_cli.kernels.runtime import Planes
 from nlm_cli.neighbourhoods import Mask
 from nlm_cli.pipeline import mosaic
-from nlm_cli.pipeline.holes import filled, find_holes, union, zeroed_background, zeros_of
+from nlm_cli.pipeline.holes import filled, find_holes, with_zeroed_background
 from nlm_cli.pipeline.levels import Levels, keep_no_data
 from nlm_cli.pipeline.makeup import PLAIN, Makeup
 from nlm_cli.source import Array, Source
@@ -38,7 +38,7 @@ class Prepared:
         planes = levels.to_planes(samples[..., source.colours], threads)
         holes = find_holes(planes, samples, source, inside)
         if makeup.zeroed_background:
-            holes = union(holes, zeroed_background(zeros_of(samples, source))[None])
+            holes = with_zeroed_background(holes, samples, source)
         missing = None if holes is None else np.broadcast_to(holes, planes.shape)
         if makeup.mosaic:
             planes = mosaic.packed(planes)
