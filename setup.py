@@ -3,6 +3,8 @@
 NLM_OPENMP=require|off insists on OpenMP or leaves it out; NLM_SANITIZE=1 adds ASan and UBSan.
 """
 
+import copy
+import itertools
 import os
 import sys
 import sysconfig
@@ -22,6 +24,7 @@ GCC_SCHEDULING = ["-fschedule-insns", "-fsched-pressure"]
 SANITIZE = ["-fsanitize=address,undefined", "-fno-sanitize-recover=all", "-O1", "-g1"]
 AVX2 = ["-mavx2", "-mfma"]
 X86_TIERS = {"avx2": AVX2, "avx512": [*AVX2, "-mavx512f", "-mavx512dq", "-mavx512vl", "-mavx512bw"]}
+TIER_SOURCES = [*sorted(map(str, Path("csrc").glob("*/*.cpp")), reverse=True), "csrc/tier.cpp"]
 OPENMP_SPELLINGS = [(["-fopenmp"], ["-fopenmp"]), (["-Xpreprocessor", "-fopenmp"], ["-lomp"])]
 OPENMP_PROBE = '#include <omp.h>\nextern "C" int probe() { return omp_get_max_threads(); }\n'
 
@@ -62,17 +65,24 @@ class BuildKernels(build_ext):
             tiers |= X86_TIERS
             ext.define_macros = [("NLM_X86_TIERS", "1")]
 
-        def compile_tier(name: str) -> str:
-            flags = ext.extra_compile_args + tiers[name]
-            source = f"csrc/tier_{name}.cpp"
-            return self.compiler.compile([source], self.build_temp, extra_postargs=flags)[0]
+        def compiled(tier: str, source: str) -> str:
+            flags = [*ext.extra_compile_args, *tiers[tier], f"-DNLM_TIER={tier}"]
+            folder = Path(self.build_temp, tier)
+            (folder / source).parent.mkdir(parents=True, exist_ok=True)
+            arguments = [source], str(folder), ext.define_macros, ext.include_dirs
+            return self.compiler.compile(*arguments, extra_postargs=flags)[0]
 
-        Path(self.build_temp, "csrc").mkdir(parents=True, exist_ok=True)
-        with ThreadPoolExecutor() as pool:
-            # The baseline comes first, so the linker keeps its copy of any shared inline function.
-            ext.extra_objects = list(pool.map(compile_tier, tiers))
+        # The baseline comes first, so the linker keeps its copy of any shared inline function.
+        units = [("baseline", source) for source in ext.sources]
+        units += itertools.product(tiers, TIER_SOURCES)
+        linked = copy.copy(ext)
+        with ThreadPoolExecutor(os.cpu_count()) as pool:
+            linked.sources, linked.extra_objects = (
+                [],
+                list(pool.map(compiled, *zip(*units, strict=True))),
+            )
         self.force = True
-        super().build_extension(ext)
+        super().build_extension(linked)
 
 
 native = Extension(

@@ -1,5 +1,4 @@
 // Randomised nearest-neighbour paths through the patches of each class.
-#pragma once
 #include <cmath>
 
 #include "lists.hpp"
@@ -160,7 +159,7 @@ public:
     }
 };
 
-inline Status find_paths(const PathJob& job, const Control& control) {
+Status find_paths(const PathJob& job, const Control& control) {
     return catch_allocation_failure([&] {
         const CandidateLists shared(job);
         Team team(control);

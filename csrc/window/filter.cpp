@@ -2,7 +2,6 @@
 //
 // Pixelwise, one pass over the offsets sums weights and weighted values. Patchwise, a first pass
 // finds each patch's total weight, and a second spreads the normalised weights over the patch.
-#pragma once
 #include <type_traits>
 
 #include "../core/team.hpp"
@@ -241,7 +240,7 @@ public:
     }
 };
 
-inline Status window_filter(const WindowJob& job, const Control& control) {
+Status window_filter(const WindowJob& job, const Control& control) {
     const WindowLayout layout(job);
     return Team(control).run_independent<WindowWorker>(layout.tile_count(), job, layout);
 }

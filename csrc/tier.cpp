@@ -1,16 +1,19 @@
-// The one kernel source. Each tier_*.cpp compiles it with its own flags into its own namespace.
-// Kernels avoid the standard containers and algorithms: the linker keeps one copy of those for
-// all tiers, and it could be the AVX-512 one.
-#include "ordering/average.hpp"
-#include "ordering/paths.hpp"
-#include "planes/steps.hpp"
-#include "ridge/filter.hpp"
-#include "window/filter.hpp"
+// A tier's table. This file and those in the folders are compiled once for each tier, with its own
+// flags and into its own namespace. Kernels avoid the standard containers and algorithms: the linker
+// keeps one copy of those for all tiers, and it could be the AVX-512 one.
+#include "core/simd.hpp"
+#include "kernels.hpp"
 
 #define NLM_QUOTE_(name) #name
 #define NLM_QUOTE(name) NLM_QUOTE_(name)
 
 namespace nlm::NLM_TIER {
+
+Status window_filter(const WindowJob&, const Control&);
+Status ridge_filter(const RidgeJob&, const Control&);
+Status find_paths(const PathJob&, const Control&);
+Status average_paths(const PathAverageJob&, const Control&);
+Status plane_step(const PlaneJob&);
 
 static double saturate(long rounds) {
     constexpr int chains = 12;  // more than latency times ports, fewer than the registers

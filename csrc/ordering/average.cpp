@@ -1,5 +1,4 @@
 // NL-means over each patch's neighbours on the paths, with subimage averaging.
-#pragma once
 #include "../core/team.hpp"
 #include "patches.hpp"
 
@@ -147,7 +146,7 @@ public:
     }
 };
 
-inline Status average_paths(const PathAverageJob& job, const Control& control) {
+Status average_paths(const PathAverageJob& job, const Control& control) {
     return catch_allocation_failure([&] {
         const PathIndex index(job);
         std::memset(job.output, 0, Index(job.channels) * job.height * job.width * sizeof(float));

@@ -1,5 +1,4 @@
 // The collaborative ridge stage: group patches, estimate each group, and put the patches back.
-#pragma once
 #include "group.hpp"
 #include "search.hpp"
 #include "weights.hpp"
@@ -209,7 +208,7 @@ public:
     }
 };
 
-inline Status ridge_filter(const RidgeJob& job, const Control& control) {
+Status ridge_filter(const RidgeJob& job, const Control& control) {
     return catch_allocation_failure([&] {
         const RidgePlan plan(job);
         const int across = plan.across.tiles;

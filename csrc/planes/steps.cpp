@@ -1,6 +1,5 @@
 // Halving, doubling and box sums. They run on the calling thread, which has a band of the image.
 // The loops are plain enough for the compiler to vectorise.
-#pragma once
 #include "../core/buffer.hpp"
 #include "../core/team.hpp"
 
@@ -70,7 +69,7 @@ inline void box_plane(const PlaneJob& job, const float* from, float* padded, flo
     }
 }
 
-inline Status plane_step(const PlaneJob& job) {
+Status plane_step(const PlaneJob& job) {
     return catch_allocation_failure([&] {
         const Buffer<float> scratch(Index(6) * job.width + 2 * job.reach);
         const Index pixels = Index(job.height) * job.width;

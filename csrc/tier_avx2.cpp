@@ -1,2 +1,0 @@
-#define NLM_TIER avx2
-#include "tier.hpp"

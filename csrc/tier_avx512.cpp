@@ -1,2 +1,0 @@
-#define NLM_TIER avx512
-#include "tier.hpp"

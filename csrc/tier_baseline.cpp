@@ -1,2 +1,0 @@
-#define NLM_TIER baseline
-#include "tier.hpp"
