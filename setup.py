@@ -22,7 +22,7 @@ FLAGS = ["-std=c++17", "-O3", "-g0", "-fno-wrapv", "-ffp-contract=fast", "-fvisi
 # Interleaves the kernels' independent chains of instructions, as Clang does unasked.
 GCC_SCHEDULING = ["-fschedule-insns", "-fsched-pressure"]
 SANITIZE = ["-fsanitize=address,undefined", "-fno-sanitize-recover=all", "-O1", "-g1"]
-AVX2 = ["-mavx2", "-mfma"]
+AVX2 = ["-mavx2", "-mfma", "-mf16c"]
 X86_TIERS = {"avx2": AVX2, "avx512": [*AVX2, "-mavx512f", "-mavx512dq", "-mavx512vl", "-mavx512bw"]}
 TIER_SOURCES = [*sorted(map(str, Path("csrc").glob("*/*.cpp")), reverse=True), "csrc/tier.cpp"]
 OPENMP_SPELLINGS = [(["-fopenmp"], ["-fopenmp"]), (["-Xpreprocessor", "-fopenmp"], ["-lomp"])]

@@ -22,7 +22,7 @@ extern const Tier tier;
 const Tier* supported_tier(int index) {
     if (index == 0) return &baseline::tier;
 #ifdef NLM_X86_TIERS
-    if (!__builtin_cpu_supports("avx2") || !__builtin_cpu_supports("fma")) return nullptr;
+    if (!__builtin_cpu_supports("avx2") || !__builtin_cpu_supports("fma")) return nullptr;  // all of these have F16C
     if (index == 1) return &avx2::tier;
     if (index == 2 && __builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512dq") &&
         __builtin_cpu_supports("avx512vl") && __builtin_cpu_supports("avx512bw"))

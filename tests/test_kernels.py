@@ -115,11 +115,21 @@ def test_volume_across_tile_seams(tiers, shape, patchwise):
         assert_close(window_filter(image, rule, TWO).image, expected, tier)
 
 
-def test_the_longest_reach_fits_the_scratch_rows(tiers):
-    image, rule = scene((1, 1, 3, 40)), nlm_rule(149, 5)
+@pytest.mark.parametrize(
+    ("patch", "window", "width"), [(149, 5, 140), (55, 5, 130), (57, 3, 130), (11, 29, 256)]
+)
+def test_margins_that_just_fit_the_scratch_rows(tiers, patch, window, width):
+    image, rule = scene((1, 1, 3, width)), nlm_rule(patch, window)
     expected = reference.window_filter(image, rule)[0]
     for tier in tiers:
         assert_close(window_filter(image, rule, TWO).image, expected, tier)
+
+
+def test_weights_that_are_kept_give_what_computing_them_again_does(tiers):
+    image, rule = scene((1, 1, 150, 140)), nlm_rule(5, 11)
+    for _ in tiers:
+        kept, again = (window_filter(image, rule, Runtime(threads)).image for threads in (1, 9))
+        np.testing.assert_array_equal(kept, again)
 
 
 def test_pair_variance(tiers):

@@ -47,6 +47,27 @@ template <class V> NLM_INLINE void store(float* at, V value) {
 template <class V> NLM_INLINE void add_to(float* at, V value) { store(at, load<sizeof(V) / 4>(at) + value); }
 NLM_INLINE IntVec load_ints(const int32_t* at) { return *reinterpret_cast<const Lanes<lanes>::LooseInts*>(at); }
 NLM_INLINE void store_ints(int32_t* at, IntVec value) { *reinterpret_cast<Lanes<lanes>::LooseInts*>(at) = value; }
+// Half the memory for a float of 11 significant bits, on the tiers that convert it for free.
+#if defined(__F16C__)
+enum class Half : uint16_t {};
+NLM_INLINE Vec load(const Half* at) {
+#if defined(__AVX512F__)
+    return _mm512_maskz_cvtph_ps(0xffff, _mm256_loadu_si256(reinterpret_cast<const __m256i*>(at)));
+#else
+    return _mm256_cvtph_ps(_mm_loadu_si128(reinterpret_cast<const __m128i*>(at)));
+#endif
+}
+NLM_INLINE void store(Half* at, Vec value) {
+#if defined(__AVX512F__)
+    _mm256_storeu_si256(reinterpret_cast<__m256i*>(at),
+                        _mm512_maskz_cvtps_ph(0xffff, value, _MM_FROUND_TO_NEAREST_INT));
+#else
+    _mm_storeu_si128(reinterpret_cast<__m128i*>(at), _mm256_cvtps_ph(value, _MM_FROUND_TO_NEAREST_INT));
+#endif
+}
+#else
+using Half = float;
+#endif
 // Makes the compiler keep this address in a register and reach its neighbours by constant steps.
 // It would rather use an index, which splits an x86 load-and-operate instruction in two.
 template <class T> NLM_INLINE T* pinned(T* at) {
@@ -231,18 +252,18 @@ NLM_INLINE Vec divide_roughly(Vec a, Vec b) {
 }
 
 // power_scale * 2^(x / octave) within 1e-4, and next to 0 below float's range. Weights only count
-// relative to each other, and with this factor the cubic needs one instruction less.
-constexpr float power_scale = 12.9757156f, octave = lanes == 16 ? 1 : 0x1p23f;
+// relative to each other, and with this factor each tier needs one instruction less.
+constexpr float power_scale = lanes == 16 ? 12.9757156f : 2, octave = lanes == 16 ? 1 : 0x1p23f;
 NLM_INLINE Vec scaled_power_of_two(Vec x) {
 #if defined(__AVX512F__)
     const Vec f = _mm512_maskz_reduce_ps(all_lanes, x, _MM_FROUND_TO_NEG_INF | _MM_FROUND_NO_EXC);
     return _mm512_maskz_scalef_ps(all_lanes, ((f + 2.95385666f) * f + 9.01963772f) * f + power_scale, x);
 #else
-    // Integer steps leave the multipliers free. `f` is 1 plus the fraction. At the lower limit, it is
-    // 1 and the sum has no exponent left: a subnormal, which counts as 0.
-    const IntVec fixed = __builtin_convertvector(max(x, splat(-130 * octave)), IntVec);
+    // As a float's bits, `fixed` is a straight line within each octave. The cubic, in 1 plus the
+    // fraction, bends it. The lower limit gives a subnormal, which counts as 0.
+    const IntVec fixed = __builtin_convertvector(max(x, splat(-127.5f * octave)), IntVec);
     const Vec f = (Vec)((fixed & 0x7fffff) | 0x3f800000);
-    return (Vec)((IntVec)(((f - 0.04614334f) * f + 6.11192440f) * f + 5.90993454f) + (fixed & ~0x7fffff));
+    return (Vec)(fixed + (IntVec)(((0.07826796f * f - 0.0084962f) * f - 0.52238709f) * f + 2.45261534f));
 #endif
 }
 

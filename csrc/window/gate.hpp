@@ -2,7 +2,7 @@
 #pragma once
 #include "layout.hpp"
 
-namespace nlm::NLM_TIER {
+namespace nlm::NLM_TIER::NLM_ROWS {
 
 // The tests that treat both patches of a pair alike.
 struct PairTests {
@@ -63,4 +63,4 @@ inline void find_cap_limits(const WindowLayout& layout, Region region, int cap, 
     });
 }
 
-}  // namespace nlm::NLM_TIER
+}  // namespace nlm::NLM_TIER::NLM_ROWS

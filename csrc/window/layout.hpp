@@ -11,7 +11,7 @@
 #include "../kernels.hpp"
 #include "box.hpp"
 
-namespace nlm::NLM_TIER {
+namespace nlm::NLM_TIER::NLM_ROWS {
 
 struct Region {
     Point corner, extent;
@@ -30,10 +30,10 @@ struct Region {
 struct WindowLayout {
     Point size, patch_radius, window_radius, cover_radius, margin, tile, tiles;
     int pairs;  // half of the window's offsets: each weight serves both of its pixels
-    bool two_pass, keeps_weights;
+    bool two_pass, halves_weights, keeps_weights;
     Index slice, plane, origin;
 
-    explicit WindowLayout(const WindowJob& job)
+    WindowLayout(const WindowJob& job, int threads)
         : size{job.depth, job.height, job.width},
           patch_radius{job.patch_depth / 2, job.patch / 2, job.patch / 2},
           window_radius{job.window_depth / 2, job.window / 2, job.window / 2},
@@ -42,21 +42,21 @@ struct WindowLayout {
           two_pass(job.patchwise || job.output_variance || job.output_weights || job.gate.cap) {
         margin = {patch_radius.z + window_radius.z + cover_radius.z, patch_radius.y + window_radius.y + cover_radius.y,
                   patch_radius.x + window_radius.x + cover_radius.x};
-        // Weights are needed twice. With few offsets, keeping them beats computing them again.
-        keeps_weights = two_pass && job.depth == 1 && pairs <= 24;
+        // Beside a centre of weight 1, the weights that matter fit a `Half`.
+        halves_weights = two_pass && !job.center_max && !job.gate.mean && job.depth == 1;
+        // Weights are needed twice. Keeping them beats computing them again while they stay in a cache,
+        // and those of a large window take 5 MB of the one that threads share. The result is the same.
+        const bool has_room = halves_weights && sizeof(Half) == 2 && threads <= 8;
+        keeps_weights = two_pass && job.depth == 1 && pairs <= (has_room ? 220 : 24);
         // Large tiles waste the least on margins; the planes in use should stay within a 1 MB L2.
-        const Point wanted =
-            job.depth > 1 ? Point{12, 16, 128} : Point{1, two_pass && !keeps_weights ? 128 : 64, two_pass ? 128 : 256};
-        // Bands and vectors overrun their regions, into spare rows and columns.
-        const int left = round_up(margin.x, cache_line), top = margin.y + band;
-        const int room = (row - left - margin.x - 2 * cache_line) / cache_line * cache_line;
-        static_assert(row - 2 * round_up(longest_window_reach, cache_line) >= 3 * cache_line);
-        tile = {even_share(size.z, wanted.z, 1), even_share(size.y, wanted.y, band),
-                even_share(size.x, min(wanted.x, room), cache_line)};
+        const Point wanted = job.depth > 1 ? Point{12, 16, 128} : Point{1, keeps_weights ? 64 : 128, 128};
+        tile = {even_share(size.z, wanted.z, 1), even_share(size.y, wanted.y, strip),
+                even_share(size.x, min(wanted.x, room_in(row, margin.x)), cache_line)};
         tiles = {divide_up(size.z, tile.z), divide_up(size.y, tile.y), divide_up(size.x, tile.x)};
-        slice = row * (top + tile.y + margin.y + 2 * band);
-        plane = slice * (tile.z + 2 * margin.z) + 3 * cache_line;
-        origin = margin.z * slice + top * row + left;
+        // Strips and vectors overrun their regions: into spare rows, and harmlessly into the next row.
+        slice = row * (tile.y + 2 * margin.y + strip + 1);
+        plane = slice * (tile.z + 2 * margin.z) + 2 * cache_line;
+        origin = margin.z * slice + margin.y * row + round_up(margin.x, cache_line);
     }
 
     static int even_share(int size, int wanted, int step) {
@@ -121,4 +121,4 @@ public:
     Index voxels() const { return Index(layout.size.z) * layout.size.y * layout.size.x; }
 };
 
-}  // namespace nlm::NLM_TIER
+}  // namespace nlm::NLM_TIER::NLM_ROWS
