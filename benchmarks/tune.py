@@ -63,6 +63,8 @@ def tune_row(name: str, kind: str, plan: Plan, sigma: float) -> tuple[dict, floa
 
     def choose_sizes(values: dict, best: float) -> tuple[dict, float]:
         for key, options in plan.options.items():
+            if key in plan.fixed:
+                continue
             for option in (option for option in options if option != values[key]):
                 if (trial := score(values | {key: option})) > best + 0.003:
                     values, best = values | {key: option}, trial
@@ -89,7 +91,7 @@ def tune_row(name: str, kind: str, plan: Plan, sigma: float) -> tuple[dict, floa
         lambda steps: -score(moved(steps)),
         np.zeros(len(plan.start)),
         method="COBYQA",
-        options={"maxfev": plan.trials, "final_tr_radius": 0.05},
+        options={"maxfev": plan.trials, "final_tr_radius": 0.03},
     )
     return choose_sizes(moved(found.x), -found.fun)
 

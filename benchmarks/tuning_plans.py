@@ -49,7 +49,14 @@ GNLM = Plan(
     pixels=0.6e6,
     trials=15,
 )
-GNLM_FAST = GNLM.but(options={"patch": [7, 3, 5], "window": [7], "window2": [5]})
+GNLM_FAST = GNLM.but(
+    {"search": "star"},
+    {"decay2": 1.4, "soften": 0.1, "bias": 2.1},
+    {"patch": [7, 3, 5], "window": [9, 7], "window2": [3]},
+    pixels=1e6,
+    trials=80,
+    fixed_at={sigma: {"window2": 5} for sigma in (50, 85)},
+)
 GNLM_COLOUR = {"start": {"chroma_weight": 0.7, "chroma_decay": 1.6}, "trials": 25}
 
 RIDGE = Plan(
@@ -114,7 +121,7 @@ PLANS = {
     "fast": {
         "nlm": _both(NLM.but(options=_SMALL_WINDOW))
         | {"volume": NLM.but(fixed=PIXELWISE, **VOLUME_FAST)},
-        "gnlm": _both(GNLM_FAST, **GNLM_COLOUR)
+        "gnlm": _both(GNLM_FAST, **GNLM_COLOUR | {"trials": 120, "fixed": {"window2": 5}})
         | {"volume": GNLM.but(**VOLUME_FAST).but(options={"window2": [3]})},
         "inlm": _both(INLM.but(options=_SMALL_WINDOW | {"gradient_angle": [180]})),
         "ridge": _both(RIDGE_FAST, **RIDGE_COLOUR),

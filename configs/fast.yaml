@@ -1,4 +1,4 @@
-# The tables are written by benchmarks/tune.py.
+# The tables are written by benchmarks/tune.py, but for the camera ones.
 version: 1
 description: The least time that still clearly beats other NL-means tools
 extends: balanced
@@ -8,22 +8,27 @@ methods:
     all: {paths: 5, window: 11, window2: 15}
   gnlm:
     grey:
-    - {sigma_max: 9, patch: 7, window: 7, decay: 0.665, patch2: 3, window2: 5, decay2: 1.29}
-    - {sigma_max: 20, patch: 7, window: 7, decay: 0.574, patch2: 3, window2: 5, decay2: 1.15}
-    - {sigma_max: 35, patch: 7, window: 7, decay: 0.535, patch2: 3, window2: 5, decay2: 1.12}
-    - {sigma_max: 65, patch: 7, window: 7, decay: 0.487, patch2: 3, window2: 5, decay2: 1.28}
-    - {patch: 7, window: 7, decay: 0.478, patch2: 3, window2: 5, decay2: 1.77}
+    - {sigma_max: 9, patch: 5, window: 9, decay: 0.891, bias: 1.07, patch2: 3, window2: 3,
+      decay2: 1.73, search: star, soften: 0.051}
+    - {sigma_max: 20, patch: 7, window: 9, decay: 0.631, bias: 2.12, patch2: 3, window2: 3,
+      decay2: 1.43, search: star, soften: 0.0851}
+    - {sigma_max: 35, patch: 7, window: 9, decay: 0.595, bias: 2.2, patch2: 3, window2: 3,
+      decay2: 1.3, search: star, soften: 0.0901}
+    - {sigma_max: 65, patch: 7, window: 9, decay: 0.455, bias: 2.46, patch2: 3, window2: 5,
+      decay2: 0.791, search: star, soften: 0.162}
+    - {patch: 7, window: 9, decay: 0.347, bias: 2.87, patch2: 3, window2: 5, decay2: 0.709,
+      search: star, soften: 0.242}
     colour:
-    - {sigma_max: 9, patch: 3, window: 7, decay: 0.486, patch2: 3, window2: 5, decay2: 1.05,
-      chroma_weight: 1.06, chroma_decay: 2.58}
-    - {sigma_max: 20, patch: 3, window: 7, decay: 0.497, patch2: 3, window2: 5, decay2: 1.15,
-      chroma_weight: 0.593, chroma_decay: 2.53}
-    - {sigma_max: 35, patch: 3, window: 7, decay: 0.53, patch2: 3, window2: 5, decay2: 1.18,
-      chroma_weight: 0.505, chroma_decay: 2.83}
-    - {sigma_max: 65, patch: 5, window: 7, decay: 0.494, patch2: 3, window2: 5, decay2: 1.23,
-      chroma_weight: 0.446, chroma_decay: 2.98}
-    - {patch: 7, window: 7, decay: 0.415, patch2: 3, window2: 5, decay2: 1.28, chroma_weight: 0.26,
-      chroma_decay: 4.18}
+    - {sigma_max: 9, patch: 3, window: 9, decay: 0.861, bias: 0.717, patch2: 3, window2: 5,
+      decay2: 0.915, search: star, soften: 0.0903, chroma_weight: 2.26, chroma_decay: 2.38}
+    - {sigma_max: 20, patch: 3, window: 9, decay: 0.615, bias: 2.07, patch2: 3, window2: 5,
+      decay2: 1.14, search: star, soften: 0.087, chroma_weight: 0.481, chroma_decay: 2.61}
+    - {sigma_max: 35, patch: 3, window: 9, decay: 0.575, bias: 2.27, patch2: 3, window2: 5,
+      decay2: 1.15, search: star, soften: 0.122, chroma_weight: 0.314, chroma_decay: 2.92}
+    - {sigma_max: 65, patch: 3, window: 9, decay: 0.461, bias: 2.69, patch2: 3, window2: 5,
+      decay2: 1.1, search: star, soften: 0.161, chroma_weight: 0.178, chroma_decay: 4.01}
+    - {patch: 5, window: 9, decay: 0.233, bias: 2.89, patch2: 3, window2: 5, decay2: 0.473,
+      search: star, soften: 0.153, chroma_weight: 0.0834, chroma_decay: 6.48}
     volume:
     - {sigma_max: 9, patch: 3, window: 5, decay: 0.601, patch2: 3, window2: 3, decay2: 2.58}
     - {sigma_max: 20, patch: 3, window: 5, decay: 0.426, patch2: 3, window2: 3, decay2: 2.6}

@@ -34,7 +34,7 @@ cdef extern from "kernels.hpp" namespace "nlm" nogil:
         float* output_weights
         int guide_channels, channels, depth, height, width
         int patch, patch_depth, window, window_depth, terms
-        bool patchwise, center_max
+        bool patchwise, center_max, star
         float bias, rate
         Gate gate
 
@@ -77,6 +77,7 @@ cdef extern from "kernels.hpp" namespace "nlm" nogil:
         float* output
         int planes, height, width, reach
         bool repeats_edge
+        float centre, gain
 
     cppclass Tier:
         const char* name
@@ -89,7 +90,9 @@ cdef extern from "kernels.hpp" namespace "nlm" nogil:
 
     const Tier* supported_tier(int)
     bool c_has_openmp "nlm::has_openmp"()
+    void c_on_each_thread "nlm::on_each_thread"(int, void (*)(void*) noexcept nogil, void*)
     void guard_against_fork()
+    void c_keep_freed_memory "nlm::keep_freed_memory"()
 
 
 guard_against_fork()
@@ -97,6 +100,25 @@ guard_against_fork()
 
 def has_openmp():
     return c_has_openmp()
+
+
+def keep_freed_memory():
+    c_keep_freed_memory()
+
+
+cdef void call_keeping_errors(void* context) noexcept nogil:
+    with gil:
+        work, errors = <tuple>context
+        try:
+            work()
+        except BaseException as error:
+            errors.append(error)
+
+
+def on_each_thread(work, int threads, list errors):
+    context = work, errors
+    with nogil:
+        c_on_each_thread(threads, call_keeping_errors, <void*>context)
 
 
 def supported_tiers():
@@ -107,13 +129,15 @@ def supported_tiers():
 
 
 def plane_step(
-    tier, step, const float[:, :, ::1] planes, float[::1] output, int reach, bool repeats_edge
+    tier, step, const float[:, :, ::1] planes, float[::1] output, int reach, bool repeats_edge,
+    float centre, float gain,
 ):
     cdef const Tier* chosen = supported_tier(supported_tiers().index(tier))
     cdef Status status
     cdef PlaneJob job = PlaneJob(
         {"halve": halving, "double": doubling, "box": box_summing}[step], &planes[0, 0, 0],
         &output[0], planes.shape[0], planes.shape[1], planes.shape[2], reach, repeats_edge,
+        centre, gain,
     )
     with nogil:
         status = chosen.plane_step(job)
@@ -182,7 +206,7 @@ cdef class Call:
         job.depth, job.height, job.width = values.shape[1], values.shape[2], values.shape[3]
         job.patch, job.patch_depth = rule.patch, rule.patch_depth
         job.window, job.window_depth = rule.window, rule.window_depth
-        job.patchwise, job.center_max = rule.patchwise, rule.center_max
+        job.patchwise, job.center_max, job.star = rule.patchwise, rule.center_max, rule.star
         job.bias, job.rate = rule.bias, rule.rate
         job.gate = Gate(none, none, none, none, 0, 0, 0, 0, 0, 0)
         if gate is not None:

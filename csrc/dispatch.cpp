@@ -7,6 +7,10 @@
 #include <pthread.h>
 #endif
 
+#if defined(__GLIBC__)
+#include <malloc.h>
+#endif
+
 namespace nlm {
 
 namespace baseline {
@@ -39,10 +43,22 @@ bool has_openmp() {
 #endif
 }
 
+void on_each_thread([[maybe_unused]] int threads, void (*work)(void*), void* context) {
+#pragma omp parallel num_threads(threads)
+    work(context);
+}
+
 void guard_against_fork() {
 #ifdef NLM_GNU_OPENMP
     // A forked child would wait for ever on libgomp's pool, whose threads it does not inherit.
     pthread_atfork([] { omp_pause_resource_all(omp_pause_soft); }, nullptr, nullptr);
+#endif
+}
+
+void keep_freed_memory() {
+#if defined(__GLIBC__)
+    // One heap, because those of other threads cannot hold a large block.
+    mallopt(M_ARENA_MAX, 1), mallopt(M_MMAP_THRESHOLD, 64 << 20), mallopt(M_TRIM_THRESHOLD, 512 << 20);
 #endif
 }
 

@@ -41,6 +41,7 @@ struct WindowJob {
     int guide_channels, channels, depth, height, width;
     int patch, patch_depth, window, window_depth, terms;
     bool patchwise, center_max;
+    bool star;  // only the offsets along the axes and diagonals, within each slice
     float bias, rate;
     Gate gate;
 };
@@ -94,6 +95,7 @@ struct PlaneJob {
     int planes, height, width;  // of the input
     int reach;                  // of a box
     bool repeats_edge;          // when a box is mirrored at the border
+    float centre, gain;         // factors on a box's middle row and column, and on its sum
 };
 
 struct Tier {
@@ -110,6 +112,8 @@ struct Tier {
 // The tiers that this processor can run, slowest first; null past the last.
 const Tier* supported_tier(int index);
 bool has_openmp();
+void on_each_thread(int threads, void (*work)(void* context), void* context);
 void guard_against_fork();
+void keep_freed_memory();
 
 }  // namespace nlm

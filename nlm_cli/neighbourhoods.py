@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from nlm_cli.kernels.planes import box_summed
+from nlm_cli.kernels.planes import box_summed, local_means
 
 Mask = NDArray[np.bool_]
 
@@ -32,6 +32,8 @@ def box_sums(values: NDArray[Any], reach: int) -> NDArray[Any]:
 
 def box_means(values: NDArray[Any], reach: int) -> NDArray[Any]:
     """The total stays."""
+    if values.dtype == np.float32:
+        return local_means(values, reach, repeats_edge=True)
     return box_sums(values, reach) / (2 * reach + 1) ** 2
 
 

@@ -55,6 +55,7 @@ class Profile:
         return next((row for row in rows if sigma <= row.sigma_max * (1 + 1e-6)), rows[-1])
 
 
+@functools.cache
 def _shipped_folder() -> Path:
     in_checkout = Path(__file__).parent.parent / "configs"
     try:
@@ -63,8 +64,9 @@ def _shipped_folder() -> Path:
         return in_checkout
 
 
-def shipped_names() -> list[str]:
-    return sorted(path.stem for path in _shipped_folder().glob("*.yaml"))
+@functools.cache
+def shipped_names() -> tuple[str, ...]:
+    return tuple(sorted(path.stem for path in _shipped_folder().glob("*.yaml")))
 
 
 def load_profile(name: str | os.PathLike[str]) -> Profile:

@@ -22,7 +22,8 @@ def patch_kernel(name, side):
 
 def window_offsets(rule):
     sides = (rule.window_depth, rule.window, rule.window)
-    return list(itertools.product(*(range(-(side // 2), side // 2 + 1) for side in sides)))
+    square = itertools.product(*(range(-(side // 2), side // 2 + 1) for side in sides))
+    return [(z, y, x) for z, y, x in square if not rule.star or x * y == 0 or abs(x) == abs(y)]
 
 
 def around(image, offset, margin):
@@ -178,10 +179,11 @@ def doubled(planes):
     return planes
 
 
-def box_summed(planes, reach, repeats_edge):
+def box_summed(planes, reach, repeats_edge, centre, gain):
     margins = [(0, 0), (0, 0), (reach, reach), (reach, reach)]
     padded = np.pad(planes.astype(float), margins, "symmetric" if repeats_edge else "reflect")
-    return sliding_window_view(padded, (2 * reach + 1,) * 2, (2, 3)).sum(axis=(4, 5))
+    taps = np.where(np.arange(-reach, reach + 1), 1, centre)
+    return gain * sliding_window_view(padded, (2 * reach + 1,) * 2, (2, 3)) @ taps @ taps
 
 
 def uniforms(seed, stream):

@@ -94,6 +94,7 @@ def test_window_filter_with_random_features(tiers, seed):
         kernel=str(rng.choice(["flat", "gaussian", "rings"])),
         patch_depth=int(rng.choice([1, 3])) if depth > 1 else 1,
         window_depth=int(rng.choice([3, 5])) if depth > 1 else 1,
+        star=seed % 3 == 0,
     )
     expected = reference.window_filter(image, rule, guide, variance)
     for tier in tiers:
@@ -235,12 +236,11 @@ def test_groups_are_found_in_faint_detail_on_a_bright_ground(tiers):
 def test_plane_steps(tiers, seed):
     rng = np.random.default_rng(seed)
     image = scene((2, 2, *rng.integers(2, [5, 70][seed % 2], 2)), seed)[..., seed % 3 // 2 :, :]
-    reach, repeats_edge = int(rng.integers(6)), bool(rng.integers(2))
+    box = int(rng.integers(6)), bool(rng.integers(2)), *rng.uniform(0.5, 1.5, 2)
     for tier in tiers:
         assert_close(halved(image), reference.halved(image), tier, 1e-4)
         assert_close(doubled(image), reference.doubled(image), tier, 1e-4)
-        expected = reference.box_summed(image, reach, repeats_edge)
-        assert_close(box_summed(image, reach, repeats_edge), expected, tier, 0.02)
+        assert_close(box_summed(image, *box), reference.box_summed(image, *box), tier, 0.02)
 
 
 @pytest.mark.parametrize("penalty", [1e-12, 1e-3, 0.03, 1.0, 400.0])

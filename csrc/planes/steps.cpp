@@ -44,6 +44,15 @@ inline void double_plane(const float* from, int height, int width, float* rows, 
     }
 }
 
+// Calls body(x, read) for whole vectors, of which the last may overlap, or else for single floats.
+template <class Body> NLM_INLINE void each_run(int width, Body body) {
+    for (int x = 0; x < width && width >= lanes; x += lanes)
+        body(min(x, width - lanes), [](const float* at) NLM_LAMBDA { return load(at); });
+    for (int x = 0; x < width && width < lanes; ++x) body(x, [](const float* at) NLM_LAMBDA { return *at; });
+}
+NLM_INLINE void write(float* at, Vec value) { store(at, value); }
+NLM_INLINE void write(float* at, float value) { *at = value; }
+
 // c b a | a b c d | d c b
 inline int mirror_with_edge(int at, int size) {
     const int phase = (at < 0 ? -at - 1 : at) % (2 * size);
@@ -51,27 +60,33 @@ inline int mirror_with_edge(int at, int size) {
 }
 
 // Added directly, because a running sum would carry a hot pixel's rounding far away.
-inline void box_plane(const PlaneJob& job, const float* from, float* padded, float* __restrict to) {
-    const int reach = job.reach, width = job.width;
+template <class Reach> void box_plane(const PlaneJob& job, Reach reach, const float* from, const float** lines,
+                                      float* padded, float* __restrict to) {
+    const int width = job.width;
+    const float centre = job.centre, gain = job.gain;
     const auto inside = job.repeats_edge ? mirror_with_edge : mirror;
     float* __restrict const columns = padded + reach;
     for (int y = 0; y < job.height; ++y, to += width) {
-        std::memcpy(columns, from + Index(inside(y - reach, job.height)) * width, width * sizeof(float));
-        for (int down = 1 - reach; down <= reach; ++down) {
-            const float* const line = from + Index(inside(y + down, job.height)) * width;
-            for (int x = 0; x < width; ++x) columns[x] += line[x];
-        }
+        for (int k = 0; k <= 2 * reach; ++k) lines[k] = from + Index(inside(y + k - reach, job.height)) * width;
+        each_run(width, [&](int x, auto read) NLM_LAMBDA {
+            auto sum = centre * read(lines[reach] + x);
+            for (int k = 1; k <= reach; ++k) sum += read(lines[reach - k] + x) + read(lines[reach + k] + x);
+            write(columns + x, sum);
+        });
         for (int x = 1; x <= reach; ++x)
             columns[-x] = columns[inside(-x, width)], columns[width - 1 + x] = columns[inside(width - 1 + x, width)];
-        std::memcpy(to, columns - reach, width * sizeof(float));
-        for (int across = 1 - reach; across <= reach; ++across)
-            for (int x = 0; x < width; ++x) to[x] += columns[x + across];
+        each_run(width, [&](int x, auto read) NLM_LAMBDA {
+            auto sum = centre * read(columns + x);
+            for (int k = 1; k <= reach; ++k) sum += read(columns + x - k) + read(columns + x + k);
+            write(to + x, gain * sum);
+        });
     }
 }
 
 Status plane_step(const PlaneJob& job) {
     return catch_allocation_failure([&] {
         const Buffer<float> scratch(Index(6) * job.width + 2 * job.reach);
+        const Buffer<const float*> lines(2 * job.reach + 1);
         const Index pixels = Index(job.height) * job.width;
         for (Index plane = 0; plane < job.planes; ++plane) {
             const float* const from = job.input + plane * pixels;
@@ -81,7 +96,9 @@ Status plane_step(const PlaneJob& job) {
             else if (job.step == doubling)
                 double_plane(from, job.height, job.width, scratch, job.output + 4 * plane * pixels);
             else
-                box_plane(job, from, scratch, job.output + plane * pixels);
+                specialise<1>(job.reach, [&](auto reach) {
+                    box_plane(job, reach, from, lines, scratch, job.output + plane * pixels);
+                });
         }
         return finished;
     });

@@ -196,7 +196,7 @@ class WindowWorker {
             exported.write(1, job.output_weights, layout.pairs - 1 - pair, in_image);
         }
         for (int top = 0; top < tile.extent.y; top += strip)
-            spread<>(top, 0, [own = largest](int side, Index first) NLM_LAMBDA {
+            spread<3, 7>(top, 0, [own = largest](int side, Index first) NLM_LAMBDA {
                 return [=](int i) NLM_LAMBDA { return side ? Vec{} : load(own + first + i * row); };
             });
         if (job.output_weights) exported.write(0, job.output_weights, layout.pairs, in_image);

@@ -30,7 +30,7 @@ struct Region {
 struct WindowLayout {
     Point size, patch_radius, window_radius, cover_radius, margin, tile, tiles;
     int pairs;  // half of the window's offsets: each weight serves both of its pixels
-    bool two_pass, halves_weights, keeps_weights;
+    bool star, two_pass, halves_weights, keeps_weights;
     Index slice, plane, origin;
 
     WindowLayout(const WindowJob& job, int threads)
@@ -38,7 +38,8 @@ struct WindowLayout {
           patch_radius{job.patch_depth / 2, job.patch / 2, job.patch / 2},
           window_radius{job.window_depth / 2, job.window / 2, job.window / 2},
           cover_radius(job.patchwise ? patch_radius : Point{}),
-          pairs(job.window_depth * job.window * job.window / 2),
+          pairs(job.window_depth * (job.star ? 4 * job.window - 3 : job.window * job.window) / 2),
+          star(job.star),
           two_pass(job.patchwise || job.output_variance || job.output_weights || job.gate.cap) {
         margin = {patch_radius.z + window_radius.z + cover_radius.z, patch_radius.y + window_radius.y + cover_radius.y,
                   patch_radius.x + window_radius.x + cover_radius.x};
@@ -74,9 +75,13 @@ struct WindowLayout {
 
     // The offsets that follow the window's centre in raster order.
     Point offset(int pair) const {
-        const int side = 2 * window_radius.x + 1, number = pairs + 1 + pair;
-        return {number / (side * side) - window_radius.z, number / side % side - window_radius.y,
-                number % side - window_radius.x};
+        const int radius = window_radius.x, side = 2 * radius + 1, area = star ? 8 * radius + 1 : side * side;
+        const int number = pairs + 1 + pair, z = number / area - window_radius.z, at = number % area - area / 2;
+        if (!star) return {z, number % area / side - radius, number % side - radius};
+        if (std::abs(at) <= radius) return {z, 0, at};
+        // Each other row of a star holds three offsets.
+        const int sign = at < 0 ? -1 : 1, past = std::abs(at) - radius - 1, y = past / 3 + 1;
+        return {z, sign * y, sign * (past % 3 - 1) * y};
     }
 
     template <class Body> NLM_INLINE void each_vector(Region region, Body body) const {

@@ -15,7 +15,7 @@ from nlm_cli.cli.options import Values, input_arguments
 from nlm_cli.cli.outcomes import run_and_report
 from nlm_cli.errors import UsageError
 from nlm_cli.io.atomic import STANDARD_STREAM, exists_error, is_stream, is_taken
-from nlm_cli.kernels.runtime import active_tier
+from nlm_cli.kernels.runtime import active_tier, keep_freed_memory
 
 
 def output_of(values: Values) -> Output:
@@ -86,6 +86,7 @@ def _summary(counts: Counter[str], unread: Unread, seconds: float, dry_run: bool
 def run_file_batch(task: FileTask, tag: str, values: Values) -> int:
     started = time.perf_counter()
     active_tier()  # a wrong NLM_ISA is one usage error, not one for each file
+    keep_freed_memory()
     request = Request(
         input_arguments(values),
         tag,

@@ -1,8 +1,10 @@
 """The entry point. Commands are imported only when run, so that `nlm --help` is quick."""
 
+import gc
 import os
 import sys
 from importlib import import_module
+from typing import Any
 
 import click
 
@@ -30,16 +32,24 @@ Examples:
 FAILED, WRONG_USAGE, INTERRUPTED, CLOSED_PIPE = 1, 2, 130, 141
 
 
+def _loaded(command: str) -> Any:
+    """Imports leave no garbage, and searching them for some takes a tenth of a short run."""
+    gc.disable()
+    try:
+        return import_module(f"nlm_cli.cli.{command}")
+    finally:
+        gc.freeze()
+        gc.enable()
+
+
 class LazyGroup(click.Group):
     def list_commands(self, ctx: click.Context) -> list[str]:
         return [*COMMANDS, *methods.NAMES]
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name in methods.NAMES:
-            return import_module("nlm_cli.cli.denoise").method_command(cmd_name)
-        if cmd_name not in COMMANDS:
-            return None
-        return import_module(f"nlm_cli.cli.{cmd_name.replace('-', '_')}").command
+            return _loaded("denoise").method_command(cmd_name)
+        return _loaded(cmd_name.replace("-", "_")).command if cmd_name in COMMANDS else None
 
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         with formatter.section("Commands"):

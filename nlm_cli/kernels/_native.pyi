@@ -10,9 +10,18 @@ from nlm_cli.kernels.window import Gate, WindowRule
 _Floats: TypeAlias = NDArray[np.float32]
 
 def has_openmp() -> bool: ...
+def keep_freed_memory() -> None: ...
+def on_each_thread(work: Callable[[], None], threads: int, errors: list[BaseException]) -> None: ...
 def supported_tiers() -> list[str]: ...
 def plane_step(
-    tier: str, step: str, planes: _Floats, output: _Floats, reach: int, repeats_edge: bool
+    tier: str,
+    step: str,
+    planes: _Floats,
+    output: _Floats,
+    reach: int,
+    repeats_edge: bool,
+    centre: float,
+    gain: float,
 ) -> None: ...
 
 class Call:

@@ -8,10 +8,11 @@ import contextvars
 import math
 import threading
 from collections.abc import Callable, Sequence
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
+from nlm_cli.kernels import _native
 from nlm_cli.source import Array
 
 T = TypeVar("T")
@@ -22,8 +23,9 @@ ROWS_FOR_EACH_OF_MARGIN = 10
 
 
 def side_by_side(work: Callable[[T], object], items: Sequence[T], threads: int) -> None:
-    """The calling thread takes part. The first error ends the work, and is raised."""
-    waiting = list(reversed(items))
+    """On the kernels' own threads, which would otherwise spin on the cores that this needs. The
+    first error ends the work, and is raised."""
+    waiting, context = list(reversed(items)), contextvars.copy_context()
     errors: list[BaseException] = []
 
     def run() -> None:
@@ -32,22 +34,21 @@ def side_by_side(work: Callable[[T], object], items: Sequence[T], threads: int) 
                 item = waiting.pop()
             except IndexError:
                 return
-            try:
-                work(item)
-            except BaseException as error:
-                errors.append(error)
+            context.copy().run(work, item)
 
-    helpers = [
-        threading.Thread(target=contextvars.copy_context().run, args=[run], daemon=True)
-        for _ in range(min(threads, len(items)) - 1)
-    ]
-    for helper in helpers:
-        helper.start()
-    run()
-    for helper in helpers:
-        helper.join()
+    if min(threads, len(items)) > 1:
+        _native.on_each_thread(run, min(threads, len(items)), errors)
+    else:
+        run()
     if errors:
         raise errors.pop()
+
+
+def together(threads: int, *steps: Callable[[], Any]) -> list[Any]:
+    """The steps' results. The longest steps should come first."""
+    results: list[Any] = [None] * len(steps)
+    side_by_side(lambda n: results.__setitem__(n, steps[n]()), range(len(steps)), threads)
+    return results
 
 
 def bands_of(height: int, row_pixels: int, margin: int = 0) -> list[slice]:

@@ -15,6 +15,8 @@ def _run(
     size: tuple[int, ...],
     reach: int = 0,
     repeats_edge: bool = False,
+    centre: float = 1,
+    gain: float = 1,
 ) -> Planes:
     output = np.empty((*values.shape[:-2], *size), np.float32)
     if output.size:
@@ -23,9 +25,8 @@ def _run(
         whole = stack.flags.c_contiguous
         parts = [stack] if whole else stack[:, None]
         for part, target in zip(parts, output.reshape(len(parts), -1), strict=True):
-            _native.plane_step(
-                active_tier(), step, np.ascontiguousarray(part), target, reach, repeats_edge
-            )
+            box = reach, repeats_edge, centre, gain
+            _native.plane_step(active_tier(), step, np.ascontiguousarray(part), target, *box)
     return output
 
 
@@ -39,8 +40,17 @@ def doubled(values: NDArray[Any]) -> Planes:
     return _run("double", values, tuple(2 * side for side in values.shape[-2:]))
 
 
-def box_summed(values: NDArray[Any], reach: int, repeats_edge: bool) -> Planes:
-    """Over squares of side 2 * reach + 1. Borders are mirrored, with or without the edge itself."""
+def box_summed(
+    values: NDArray[Any], reach: int, repeats_edge: bool, centre: float = 1, gain: float = 1
+) -> Planes:
+    """Over squares of side 2 * reach + 1. Borders are mirrored, with or without the edge itself.
+
+    `centre` is a factor on a square's middle row and column, and `gain` one on its sum.
+    """
     if reach < 0:
         raise ValueError(f"a box cannot reach {reach} pixels")
-    return _run("box", values, values.shape[-2:], reach, repeats_edge)
+    return _run("box", values, values.shape[-2:], reach, repeats_edge, centre, gain)
+
+
+def local_means(values: NDArray[Any], reach: int, repeats_edge: bool = False) -> Planes:
+    return box_summed(values, reach, repeats_edge, gain=(2 * reach + 1) ** -2)

@@ -20,6 +20,12 @@ Progress = Callable[[float], None]
 np.empty(16 * 2**20, np.uint8)
 
 
+def keep_freed_memory() -> None:
+    """Has glibc use large blocks again, instead of asking the system for fresh pages each time.
+    It holds for the whole process, so it is for the command and not for the library."""
+    _native.keep_freed_memory()
+
+
 def active_tier() -> str:
     """The fastest tier that this processor runs, unless NLM_ISA names another."""
     supported = _native.supported_tiers()

@@ -15,7 +15,8 @@ class WindowRule:
     """w = exp(-rate * max(D - bias, 0)), with D the patch mean of the squared differences.
 
     Where a variance is given, each squared difference is first divided by the pair's variance.
-    Sides are odd. `kernel` weights a patch's positions within each slice.
+    Sides are odd. `kernel` weights a patch's positions within each slice. A `star` has only the
+    window's offsets along the axes and diagonals.
     """
 
     patch: int
@@ -27,10 +28,11 @@ class WindowRule:
     kernel: str = "flat"
     patch_depth: int = 1
     window_depth: int = 1
+    star: bool = False
 
     @property
     def offsets(self) -> int:
-        return self.window_depth * self.window**2
+        return self.window_depth * (4 * self.window - 3 if self.star else self.window**2)
 
 
 @dataclass(frozen=True)

@@ -5,9 +5,11 @@ result with weights exp(-2 * max(mean(diff^2 / (v_p + v_q)) - 1, 0) / decay2^2).
 """
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
+from nlm_cli.kernels.planes import box_summed
 from nlm_cli.kernels.runtime import Planes, Runtime
 from nlm_cli.kernels.window import window_filter
 from nlm_cli.methods import _exact_variance
@@ -28,9 +30,11 @@ class Parameters(VolumeParameters):
     patch2: int = whole(3, 1, MAX_PATCH, "Stage 2's patch side.", odd=True)
     window2: int = whole(21, 1, MAX_WINDOW, "Stage 2's window side.", odd=True)
     decay2: float = real(1.0, 0.01, 100, "Stage 2's decay.")
+    search: str = choice(("square", "star"), "Stage 1 searches its window, or just 8 rays in it.")
+    soften: float = real(0, 0, 1, "Blur what stage 1 matches on: a neighbour's weight in it.")
     chroma_weight: float = real(1, 0, 10, "How much colour counts in distances, beside brightness.")
     chroma_decay: float | None = real(None, 0.01, 100, "Stage 2's decay for colour; else decay2.")
-    variance: str = choice(("estimate", "exact"), "Exact includes covariances, and is slow.")
+    variance: str = choice(("estimate", "exact"), "Exact has covariances and no star; slow.")
 
     def stage2(self) -> "Parameters":
         return replace(self, patch=self.patch2, window=self.window2, decay=self.decay2)
@@ -44,19 +48,30 @@ def weighted_guide(planes: Planes, chroma_weight: float) -> Planes:
     return planes * np.sqrt(weights / weights.mean()).astype(np.float32).reshape(3, 1, 1, 1)
 
 
+def _softened(planes: Planes, soften: float, runtime: Runtime) -> Planes:
+    """Blurred, and scaled so that white noise keeps its sigma. Edges then stand out more."""
+    if soften < 1e-6:
+        return planes
+    centre, gain = 1 / soften, soften**2 / (1 + 2 * soften**2)
+    blur = partial(box_summed, reach=1, repeats_edge=False, centre=centre, gain=gain)
+    return runtime.in_bands(blur, planes, reach=1)
+
+
 def _two_stages(noisy: Noisy, p: Parameters, runtime: Runtime) -> Planes:
     def guide(planes: Planes) -> Planes:
         reweighted = noisy.opponent and p.chroma_weight != 1
         return weighted_guide(planes, p.chroma_weight) if reweighted else planes
 
     exact = p.variance == "exact"
-    rule = window_rule(noisy, p)
-    early, late = runtime.split([p.window**2, p.window2**2 * (30 if exact else 1)])
+    rule = replace(window_rule(noisy, p), star=p.search == "star" and not exact)
+    early, late = runtime.split(
+        [rule.offsets / rule.window_depth, p.window2**2 * (30 if exact else 1)]
+    )
     first = window_filter(
         noisy.planes,
         rule,
         early,
-        guide=guide(noisy.planes),
+        guide=_softened(guide(noisy.planes), p.soften, early),
         variance=noisy.variance_map(runtime),
         want_variance=p.window2 > 1,
         want_weights=exact and p.window2 > 1,
@@ -102,7 +117,7 @@ def run(noisy: Noisy, p: Parameters, runtime: Runtime) -> Planes:
 
 def reach(p: Parameters) -> tuple[int, int]:
     first, second = window_reach(p), window_reach(p.stage2())
-    return first[0] + second[0], first[1] + second[1]
+    return first[0] + second[0], first[1] + second[1] + (p.soften > 0)
 
 
 def check_size(p: Parameters, size: tuple[int, ...]) -> None:

@@ -13,7 +13,7 @@ from functools import partial
 
 import numpy as np
 
-from nlm_cli.kernels.planes import box_summed
+from nlm_cli.kernels.planes import local_means
 from nlm_cli.kernels.ridge import RidgeRule, ridge_filter
 from nlm_cli.kernels.runtime import Planes, Runtime
 from nlm_cli.methods import gnlm
@@ -39,6 +39,10 @@ class Parameters:
     pilot_patch: int = whole(7, 1, MAX_PATCH, "The GNL-means pilot's patch.", odd=True)
     pilot_window: int = whole(7, 1, MAX_WINDOW, "The pilot's window.", odd=True)
     pilot_decay: float = real(0.5, 0.01, 100, "The pilot's decay.")
+    pilot_search: str = choice(
+        ("square", "star"), "The part of its window that the pilot searches."
+    )
+    pilot_soften: float = real(0, 0, 1, "How much the image that the pilot matches on is blurred.")
     pilot_window2: int = whole(5, 1, MAX_WINDOW, "The pilot's second window.", odd=True)
     pilot_decay2: float = real(1.2, 0.01, 100, "The pilot's second decay.")
     refinements: int = whole(0, 0, 16, "Further passes over the result.")
@@ -64,6 +68,8 @@ class Parameters:
             patch=self.pilot_patch,
             window=self.pilot_window,
             decay=self.pilot_decay,
+            search=self.pilot_search,
+            soften=self.pilot_soften,
             window2=self.pilot_window2,
             decay2=self.pilot_decay2,
         )
@@ -98,7 +104,7 @@ def _noise_left(
     taken = noisy - values
     taken = halve(halve(np.square(taken, out=taken)))
     variance = np.float32(1) if given is None else halve(halve(given))
-    nearby = box_summed(taken / variance, 1, repeats_edge=False) / 9
+    nearby = local_means(taken / variance, 1)
     left = np.square(np.maximum(1 - np.sqrt(nearby) / sigma, 0.8 * share))
     return enlarged(left * variance, 4, values.shape)
 

@@ -1,5 +1,6 @@
 """Filters prepared planes: picks the profile's rows, and applies the strengths and the grain."""
 
+import functools
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -53,6 +54,7 @@ class Filter:
         is_old = self.model.version == 1 and len(self.model.scales) > 1
         return not (self.settings.is_as_published or is_old)
 
+    @functools.cached_property
     def _possible_parameters(self) -> list[Any]:
         settings = self.settings
         flat_kinds = ["grey", "colour"][: self.shape[3] + self.makeup.mosaic]
@@ -62,12 +64,12 @@ class Filter:
         return [_with_overrides(settings, row.parameters) for row in rows]
 
     def check_size(self) -> None:
-        methods.get(self.settings.method).check_size(self._possible_parameters()[0], self.shape[:3])
+        methods.get(self.settings.method).check_size(self._possible_parameters[0], self.shape[:3])
 
     def reach(self) -> tuple[int, int]:
         """Across slices and within one, under any row that the model's scales may select."""
         settings = self.settings
-        reaches = list(map(methods.get(settings.method).reach, self._possible_parameters()))
+        reaches = list(map(methods.get(settings.method).reach, self._possible_parameters))
         depth, side = map(max, zip(*reaches, strict=True))
         is_wide = self._conserves or not self.model.is_white
         side = max(side + 2 * (settings.content.hot_pixels == "remove"), COARSE_MARGIN * is_wide)

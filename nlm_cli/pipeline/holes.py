@@ -52,9 +52,11 @@ def with_zeroed_background(holes: Mask | None, samples: Array, source: Source) -
 
 def has_zeroed_background(zeros: Mask) -> bool:
     """A mask or padding ends at a clean line. Darkness, clipped or counted, ends in specks."""
+    if np.count_nonzero(zeros) < 100:
+        return False
     grid = zeros[:, ::BACKGROUND_REACH, ::BACKGROUND_REACH]  # a wide area holds a square of these
     rows = grid[:, 1:] & grid[:, :-1]
-    if np.count_nonzero(zeros) < 100 or not (rows[..., 1:] & rows[..., :-1]).any():
+    if not (rows[..., 1:] & rows[..., :-1]).any():
         return False
     if not (area := wide_parts(zeros, BACKGROUND_REACH)).any():
         return False

@@ -91,18 +91,17 @@ def convert(samples: Array, source: Source, levels: Levels, dtype: np.dtype[Any]
 
 def _float_extremes(samples: Array) -> tuple[float, float]:
     """Of 4x4 means, and trimmed, so that neither noise nor a hot pixel sets the range."""
-    values = samples
-    if (step := samples[..., 0].size // GLIMPSE_PIXELS) > 1 and samples.shape[1] >= 16 * step:
-        values = samples[:, np.arange(samples.shape[1]) // 4 % step == 0]
+    values, exact = samples, np.promote_types(samples.dtype, np.float32)
+    step = samples[..., 0].size // GLIMPSE_PIXELS
     with np.errstate(over="ignore", invalid="ignore"):
-        for axis in (1, 2):
-            if values.shape[axis] >= 16:
-                lines = np.moveaxis(values, axis, 0)[: values.shape[axis] // 4 * 4]
-                total = np.add(lines[::4], lines[1::4], dtype=float) + lines[2::4] + lines[3::4]
-                values = np.moveaxis(total / 4, 0, axis)
-    usable = np.abs(values, dtype=float) < NO_DATA
-    if usable.mean() < 0.2:  # scattered holes spoil nearly every mean
-        values, usable = samples, np.abs(samples, dtype=float) < NO_DATA
+        for axis, apart in (1, 4 * step if 1 < step <= samples.shape[1] / 16 else 4), (2, 4):
+            if (length := values.shape[axis]) >= 16:
+                lines = values.swapaxes(0, axis)
+                total, *others = (lines[n : length - 3 + n : apart] for n in range(4))
+                values = sum(others, total.astype(exact, copy=False)).swapaxes(0, axis) / 4
+    usable = np.abs(values, dtype=exact) < NO_DATA
+    if np.count_nonzero(usable) < 0.2 * usable.size:  # scattered holes spoil nearly every mean
+        values, usable = samples, np.abs(samples, dtype=exact) < NO_DATA
     ordered = np.sort(values[usable])
     if not ordered.size:
         return 0.0, 0.0

@@ -8,11 +8,11 @@ from numpy.typing import NDArray
 from nlm_cli.colour import mixed
 from nlm_cli.kernels.runtime import Planes
 from nlm_cli.neighbourhoods import Mask, box_means, grown
-from nlm_cli.noise.estimate.blocks import SIDE, SMALLEST, Blocks
+from nlm_cli.noise.estimate.blocks import ACROSS, DCT, DOWN, SIDE, SMALLEST, Blocks, product
 from nlm_cli.pipeline import outliers
 from nlm_cli.pipeline.holes import union, with_scattered_filled
 
-CELL = 8  # the side of the areas over which colour is taken to be even
+CELL = SIDE  # the side of the areas over which colour is taken to be even
 MOST_CELLS = 512
 STANDS_OUT = 6.0  # a mosaic's frequency has this many times the energy of those beside it
 LEAST_SHARE = 0.02  # and this share of what neighbouring pixels differ by
@@ -32,6 +32,8 @@ _PATTERNS = np.array(
     ],
     np.float32,
 )
+_PATTERNS_AND_COSINES = np.hstack([_PATTERNS.reshape(9, -1).T, DCT])
+_STEEPNESS = (4 - 2 * np.cos(np.pi * np.array([DOWN, ACROSS]) / CELL).sum(axis=0)).astype("f")
 
 
 def is_mosaic(planes: Planes) -> bool:
@@ -42,10 +44,12 @@ def is_mosaic(planes: Planes) -> bool:
         return False
     step = int((depth * rows * columns / MOST_CELLS) ** 0.5) + 1
     cells = planes[0, :, : rows * CELL, : columns * CELL].reshape(depth, rows, CELL, columns, CELL)
-    cells = cells[:, ::step, :, ::step].swapaxes(2, 3).reshape(-1, CELL, CELL).astype(float)
-    energies = np.square(np.einsum("ci,pki->cpk", cells.reshape(len(cells), -1), _PATTERNS))
+    cells = cells[:, ::step, :, ::step].swapaxes(2, 3).reshape(1, -1, CELL**2)
+    # In this basis, what neighbouring pixels differ by is a weighted sum of squares.
+    squares = np.square(product(cells - cells[..., :1], _PATTERNS_AND_COSINES)[0])
+    energies = squares[:, :9].reshape(-1, 3, 3)
     # Each cell counts alike, however bright.
-    differences = np.add(*(np.square(np.diff(cells, axis=n)).sum(axis=(1, 2)) for n in (1, 2)))
+    differences = np.einsum("ci,i->c", squares[:, 9:], _STEEPNESS)
     shares = (4 * energies / (differences[:, None, None] + 1e-30))[differences > 0]
     if len(shares) < 9:
         return False

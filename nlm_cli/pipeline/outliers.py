@@ -35,7 +35,8 @@ def ceiling(planes: Array) -> float | None:
     """A value above the scene, if anything lies far beyond it. NaN is passed over."""
     if min(planes.shape[2:]) < 16:
         return None
-    some = np.sort(planes.flat[:: planes.size // 2**13 | 1])
+    flat = planes.reshape(-1) if planes.flags.c_contiguous else planes.flat
+    some = np.sort(flat[:: planes.size // 2**13 | 1])
     if len(some := some[some == some]) < 64:
         return None
     darkest, scene = some[[len(some) // 100, int(len(some) * SCENE_SHARE)]].astype(float).tolist()

@@ -25,7 +25,7 @@ DOWN, ACROSS = np.indices((SIDE, SIDE)).reshape(2, -1)  # each coefficient's fre
 ORDER = DOWN + ACROSS
 _cosines = np.cos(np.pi * np.outer(np.arange(SIDE), np.arange(SIDE) + 0.5) / SIDE)
 _cosines /= np.linalg.norm(_cosines, axis=1, keepdims=True)
-_DCT = np.kron(_cosines, _cosines).T.astype(np.float32)
+DCT = np.kron(_cosines, _cosines).T.astype(np.float32)
 
 
 def band_means(bands: Iterable[Mask]) -> Values:
@@ -46,7 +46,7 @@ def product(samples: Values, matrix: Values) -> Values:
 
 
 def spectra_of(samples: Values) -> Values:
-    return product(samples, _DCT)
+    return product(samples, DCT)
 
 
 @dataclass(frozen=True)

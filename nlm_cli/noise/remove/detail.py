@@ -2,19 +2,13 @@
 
 import numpy as np
 
-from nlm_cli.kernels.planes import box_summed
+from nlm_cli.kernels.planes import local_means
 from nlm_cli.kernels.runtime import Planes
 from nlm_cli.noise.model import Values
 from nlm_cli.pyramid import double, enlarged, halve
 
 OCTAVE_FLOOR = 2.0  # in noise variances
 CONTRAST_FLOOR = 5.0
-
-
-def _local_mean(planes: Planes, reach: int) -> Planes:
-    sums = box_summed(planes, reach, repeats_edge=False)
-    sums /= (2 * reach + 1) ** 2
-    return sums
 
 
 def _floor(times: float, sigmas: Values, variance: Planes | None) -> Planes:
@@ -27,7 +21,7 @@ def shrunk_octave(
 ) -> Planes:
     """The finest octave, kept only where it is well above its noise. `variance` is `coarse`'s."""
     detail = planes - double(coarse, planes.shape)
-    energy = _local_mean(halve(np.square(detail)), 1)
+    energy = local_means(halve(np.square(detail)), 1)
     kept = np.maximum(1 - _floor(OCTAVE_FLOOR, sigmas, variance) / (energy + 1e-20), 0)
     detail *= enlarged(kept, 2, planes.shape)
     return detail
@@ -40,9 +34,9 @@ def lost_contrast(noisy: Planes, result: Planes, sigmas: Values, variance: Plane
     The removed part is regressed on the result's own detail, and put back where the sum stands
     well above the noise. So only what the result already shows can grow, and at most threefold.
     """
-    detail = result - _local_mean(result, 3)
-    energy = _local_mean(np.square(detail), 1) + 1e-20
-    slope = np.clip(_local_mean((noisy - result) * detail, 1) / energy, 0, 2)
+    detail = result - local_means(result, 3)
+    energy = local_means(np.square(detail), 1) + 1e-20
+    slope = np.clip(local_means((noisy - result) * detail, 1) / energy, 0, 2)
     energy *= np.square(1 + slope)
     doubt = np.square(np.minimum(_floor(CONTRAST_FLOOR, sigmas, variance) / energy, 1e6))
     return detail * slope / (1 + doubt)
