@@ -63,8 +63,6 @@ def tune_row(name: str, kind: str, plan: Plan, sigma: float) -> tuple[dict, floa
 
     def choose_sizes(values: dict, best: float) -> tuple[dict, float]:
         for key, options in plan.options.items():
-            if key in plan.fixed:
-                continue
             for option in (option for option in options if option != values[key]):
                 if (trial := score(values | {key: option})) > best + 0.003:
                     values, best = values | {key: option}, trial

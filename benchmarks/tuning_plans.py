@@ -64,10 +64,10 @@ RIDGE = Plan(
     | {"refine_group": 32, "refine_window": 23, "refine_stride": 7}
     | {"flat": 0.03, "refine_flat": 0.06},  # more would cost faint, even texture
     {"penalty": 0.6, "match_offset": -0.22, "pilot_decay": 0.45, "pilot_decay2": 1.1}
-    | {"refine_penalty": 1, "feedback": 0.45},
+    | {"pilot_soften": 0.06, "refine_penalty": 1, "feedback": 0.45},
     {"patch": [8, 6, 10], "refine_patch": [7, 6, 8], "pilot_patch": [7, 5, 9]},
-    pixels=0.6e6,
-    trials=45,
+    pixels=0.8e6,
+    trials=60,
     # Strong noise gains from more work, and so do the coarse scales that take the first row.
     fixed_at={5: {"enough": 10, "refine_window": 31, "refine_stride": 5, "pilot_window2": 5}}
     | {sigma: {"enough": 10, "refine_window": 31, "pilot_window2": 5} for sigma in (50, 85)},
@@ -101,7 +101,7 @@ ORDERING = Plan(
     pixels=0.13e6,
     trials=9,
     # The paper's own row is the quickest here, and ours is to be three times quicker still.
-    fixed_at={25: {"window": 15, "window2": 27}, 50: {"window2": 41}, 85: {"window2": 41}},
+    fixed_at={25: {"window": 15, "window2": 27, "paths": 9, "smooth_span2": 51, "edge_span2": 13}, 50: {"window2": 41}, 85: {"window2": 41}},
     base="paper",
 )
 
@@ -121,7 +121,7 @@ PLANS = {
     "fast": {
         "nlm": _both(NLM.but(options=_SMALL_WINDOW))
         | {"volume": NLM.but(fixed=PIXELWISE, **VOLUME_FAST)},
-        "gnlm": _both(GNLM_FAST, **GNLM_COLOUR | {"trials": 120, "fixed": {"window2": 5}})
+        "gnlm": _both(GNLM_FAST, **GNLM_COLOUR | {"trials": 120, "options": {"window2": [5]}})
         | {"volume": GNLM.but(**VOLUME_FAST).but(options={"window2": [3]})},
         "inlm": _both(INLM.but(options=_SMALL_WINDOW | {"gradient_angle": [180]})),
         "ridge": _both(RIDGE_FAST, **RIDGE_COLOUR),

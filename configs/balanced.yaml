@@ -30,14 +30,14 @@ methods:
       enough: 10, pilot_patch: 5, pilot_decay: 0.411, pilot_decay2: 1.04, refinements: 1,
       refine_patch: 8, refine_group: 32, refine_window: 31, refine_stride: 5, refine_penalty: 1.34,
       feedback: 0.3}
-    - {sigma_max: 20, patch: 8, group: 32, window: 31, stride: 6, penalty: 0.644, match_offset: -0.311,
-      enough: 4, flat: 0.03, pilot_patch: 7, pilot_decay: 0.388, pilot_window2: 3, pilot_decay2: 1.41,
-      refinements: 1, refine_patch: 6, refine_group: 32, refine_window: 23, refine_stride: 7,
-      refine_penalty: 1.72, refine_flat: 0.06, feedback: 0.307}
-    - {sigma_max: 35, patch: 8, group: 32, window: 31, stride: 6, penalty: 0.626, match_offset: -0.284,
-      enough: 4, flat: 0.03, pilot_patch: 7, pilot_decay: 0.385, pilot_window2: 3, pilot_decay2: 1.36,
-      refinements: 1, refine_patch: 7, refine_group: 32, refine_window: 23, refine_stride: 7,
-      refine_penalty: 1.72, refine_flat: 0.06, feedback: 0.304}
+    - {sigma_max: 20, patch: 8, group: 32, window: 31, stride: 6, penalty: 0.65, match_offset: -0.325,
+      enough: 4, flat: 0.03, pilot_patch: 7, pilot_decay: 0.443, pilot_soften: 0.0613, pilot_window2: 3,
+      pilot_decay2: 1.35, refinements: 1, refine_patch: 6, refine_group: 32, refine_window: 23,
+      refine_stride: 7, refine_penalty: 1.91, refine_flat: 0.06, feedback: 0.292}
+    - {sigma_max: 35, patch: 8, group: 32, window: 31, stride: 6, penalty: 0.587, match_offset: -0.36,
+      enough: 4, flat: 0.03, pilot_patch: 7, pilot_decay: 0.461, pilot_soften: 0.0861, pilot_window2: 3,
+      pilot_decay2: 1.16, refinements: 1, refine_patch: 6, refine_group: 32, refine_window: 23,
+      refine_stride: 7, refine_penalty: 2.2, refine_flat: 0.06, feedback: 0.256}
     - {sigma_max: 65, patch: 10, group: 32, window: 31, stride: 6, penalty: 0.465, match_offset: -0.302,
       enough: 10, flat: 0.059, pilot_patch: 9, pilot_decay: 0.326, pilot_window2: 5, pilot_decay2: 0.878,
       refinements: 1, refine_patch: 8, refine_group: 32, refine_window: 31, refine_stride: 7,
@@ -142,10 +142,10 @@ methods:
       epsilon: 10.0, smooth_span: 9, edge_span: 5, smooth_gamma: 3.3, edge_gamma: 0.838, patch2: 4,
       window2: 61, smooth_below2: 1.1, epsilon2: 1000.0, smooth_span2: 33, edge_span2: 3,
       smooth_gamma2: 0.4065, edge_gamma2: 1.995}
-    - {sigma_max: 35, paths: 10, dead_end: nearby, patch: 12, window: 15, smooth_below: 1.1,
-      epsilon: 100.0, smooth_span: 11, edge_span: 5, smooth_gamma: 4.1, edge_gamma: 0.744,
-      patch2: 4, window2: 27, smooth_below2: 0.3, epsilon2: 10000000.0, smooth_span2: 71,
-      edge_span2: 11, smooth_gamma2: 0.4125, edge_gamma2: 0.6765}
+    - {sigma_max: 35, paths: 9, dead_end: nearby, patch: 12, window: 15, smooth_below: 1.1,
+      epsilon: 100.0, smooth_span: 11, edge_span: 5, smooth_gamma: 4.1, edge_gamma: 1.05,
+      patch2: 4, window2: 27, smooth_below2: 0.3, epsilon2: 10000000.0, smooth_span2: 51,
+      edge_span2: 13, smooth_gamma2: 0.275, edge_gamma2: 0.475}
     - {sigma_max: 65, paths: 10, dead_end: nearby, patch: 16, window: 21, smooth_below: 1.1,
       epsilon: 100.0, smooth_span: 11, edge_span: 5, smooth_gamma: 5.0, edge_gamma: 5.51,
       patch2: 6, window2: 41, smooth_below2: 0.1, epsilon2: 1000.0, smooth_span2: 91, edge_span2: 19,
@@ -163,10 +163,10 @@ methods:
       epsilon: 10.0, smooth_span: 9, edge_span: 5, smooth_gamma: 3.3, edge_gamma: 0.742, patch2: 4,
       window2: 61, smooth_below2: 1.1, epsilon2: 1000.0, smooth_span2: 33, edge_span2: 3,
       smooth_gamma2: 0.51, edge_gamma2: 2.01}
-    - {sigma_max: 35, paths: 10, dead_end: nearby, patch: 12, window: 15, smooth_below: 1.1,
-      epsilon: 100.0, smooth_span: 11, edge_span: 5, smooth_gamma: 4.1, edge_gamma: 0.795,
-      patch2: 4, window2: 27, smooth_below2: 0.3, epsilon2: 10000000.0, smooth_span2: 71,
-      edge_span2: 11, smooth_gamma2: 0.39, edge_gamma2: 0.5625}
+    - {sigma_max: 35, paths: 9, dead_end: nearby, patch: 12, window: 15, smooth_below: 1.1,
+      epsilon: 100.0, smooth_span: 11, edge_span: 5, smooth_gamma: 4.1, edge_gamma: 0.726,
+      patch2: 4, window2: 27, smooth_below2: 0.3, epsilon2: 10000000.0, smooth_span2: 51,
+      edge_span2: 13, smooth_gamma2: 0.283, edge_gamma2: 0.494}
     - {sigma_max: 65, paths: 10, dead_end: nearby, patch: 16, window: 21, smooth_below: 1.1,
       epsilon: 100.0, smooth_span: 11, edge_span: 5, smooth_gamma: 5.0, edge_gamma: 5.47,
       patch2: 6, window2: 41, smooth_below2: 0.1, epsilon2: 1000.0, smooth_span2: 91, edge_span2: 19,

@@ -3,6 +3,9 @@
 #include <cstdlib>
 #include <cstring>
 #include <new>
+#if defined(__linux__)
+#include <sys/mman.h>
+#endif
 
 #include "simd.hpp"
 
@@ -17,6 +20,12 @@ public:
     explicit Buffer(Index count) : block(std::calloc(count * sizeof(T) + 128, 1)) {
         if (!block) throw std::bad_alloc();
         start = reinterpret_cast<T*>((reinterpret_cast<uintptr_t>(block) + 63) & ~uintptr_t(63));
+#if defined(MADV_HUGEPAGE)
+        // As NumPy does: large pages take fewer faults, and fewer lookups when read at random.
+        const uintptr_t page = (reinterpret_cast<uintptr_t>(block) + 4095) & ~uintptr_t(4095);
+        if (count * sizeof(T) > 4 << 20)
+            madvise(reinterpret_cast<void*>(page), count * sizeof(T) - 4096, MADV_HUGEPAGE);
+#endif
     }
     Buffer(const Buffer&) = delete;
     ~Buffer() { std::free(block); }

@@ -108,21 +108,34 @@ public:
           distances(longest + lanes),
           indices(max<Index>(longest, wanted) + 2 * cache_line) {}
 
-    // Leaves up to `wanted` values and their indices, in index order; returns how many.
-    // `length` is a multiple of the vector length.
-    NLM_NOINLINE int pick(const float* values, int length) {
-        // Among the minima of interleaved buckets, the wanted-th bounds the true one from above.
-        // That leaves a short list for the exact search.
+    // At least `wanted` of the values are within this, if so many are finite: among the minima of
+    // interleaved buckets, the wanted-th bounds the true one from above.
+    NLM_INLINE Vec bound_of(const float* values, int length) {
         for (int bucket = 0; bucket < buckets; bucket += lanes) {
             Vec smallest = splat(infinity);
             for (int i = bucket; i < length; i += buckets) smallest = min(smallest, load(values + i));
             store(minima + bucket, smallest);
         }
-        const Vec bound = splat(find_limit(minima, buckets, wanted / 4));
-        int listed = 0;
-        for (int i = 0; i < length; i += lanes)
+        return splat(find_limit(minima, buckets, wanted / 4));
+    }
+
+    // Adds the values within the bound to a short list of `listed`, and returns its new length.
+    NLM_INLINE int shortlist(const float* values, int begin, int end, Vec bound, int listed) {
+        float* const distances = this->distances;
+        int32_t* const indices = this->indices;
+        for (int i = begin; i < end; i += lanes)
             listed += append_lanes(at_most(load(values + i), bound), load(values + i), lane_numbers() + i,
                                    distances + listed, indices + listed);
+        return listed;
+    }
+
+    // Leaves up to `wanted` values and their indices, in index order; returns how many.
+    // `length` is a multiple of the vector length.
+    NLM_NOINLINE int pick(const float* values, int length) {
+        return pick_listed(shortlist(values, 0, length, bound_of(values, length), 0));
+    }
+
+    NLM_INLINE int pick_listed(int listed) {
         if (listed <= wanted) return listed;
 
         store(distances + listed, splat(infinity));

@@ -31,7 +31,7 @@ template <int N> struct Lanes {
     typedef float Floats __attribute__((vector_size(4 * N)));
     typedef float Loose __attribute__((vector_size(4 * N), aligned(4)));
     typedef int32_t Ints __attribute__((vector_size(4 * N)));
-    typedef int32_t LooseInts __attribute__((vector_size(4 * N), aligned(4)));
+    typedef int32_t LooseInts __attribute__((vector_size(4 * N), aligned(4), may_alias));
 };
 template <int N> using Floats = typename Lanes<N>::Floats;
 using Vec = Floats<lanes>;
@@ -105,6 +105,11 @@ constexpr int divide_up(int value, int step) { return (value + step - 1) / step;
 template <int N = lanes> NLM_INLINE typename Lanes<N>::Ints lane_numbers() {
     static constexpr int32_t numbers[] = {0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15};
     return *reinterpret_cast<const typename Lanes<N>::LooseInts*>(numbers);
+}
+
+// Exact for numbers below a million that are not negative.
+NLM_INLINE IntVec quotients(IntVec numbers, int divisor) {
+    return __builtin_convertvector((__builtin_convertvector(numbers, Vec) + 0.5f) * (1.0f / divisor), IntVec);
 }
 
 // Lane i of the result is lane Pick::at(i) of a and b laid end to end.
@@ -211,26 +216,28 @@ struct LaneLists {
 };
 #endif
 
-// Appends the lanes named by `bits`, and their ids. May write a whole vector; returns how many.
-NLM_INLINE int append_lanes(unsigned bits, Vec values, IntVec ids, float* to_values, int32_t* to_ids) {
+// Appends the lanes named by `bits`. May write a whole vector; returns how many.
+NLM_INLINE int append_lanes(unsigned bits, IntVec values, int32_t* to) {
 #if defined(__AVX512F__)
-    store(to_values, (Vec)_mm512_maskz_compress_ps(bits, values));
-    store_ints(to_ids, (IntVec)_mm512_maskz_compress_epi32(bits, (__m512i)ids));
+    store_ints(to, (IntVec)_mm512_maskz_compress_epi32(bits, (__m512i)values));
     return __builtin_popcount(bits);
 #elif defined(__AVX2__)
     static constexpr LaneLists table;
     const __m256i order = (__m256i)((int32_t(table.lists[bits]) - IntVec{}) >> (4 * lane_numbers()));
-    store(to_values, (Vec)_mm256_permutevar8x32_ps(values, order));
-    store_ints(to_ids, (IntVec)_mm256_permutevar8x32_epi32((__m256i)ids, order));
+    store_ints(to, (IntVec)_mm256_permutevar8x32_epi32((__m256i)values, order));
     return __builtin_popcount(bits);
 #else
     int count = 0;
     for (; bits; bits &= bits - 1, ++count) {
-        to_values[count] = values[__builtin_ctz(bits)];
-        to_ids[count] = ids[__builtin_ctz(bits)];
+        const int32_t value = values[__builtin_ctz(bits)];
+        __builtin_memcpy(to + count, &value, sizeof value);
     }
     return count;
 #endif
+}
+NLM_INLINE int append_lanes(unsigned bits, Vec values, IntVec ids, float* to_values, int32_t* to_ids) {
+    append_lanes(bits, (IntVec)values, reinterpret_cast<int32_t*>(to_values));
+    return append_lanes(bits, ids, to_ids);
 }
 
 NLM_INLINE Vec divide(Vec a, Vec b) {

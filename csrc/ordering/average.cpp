@@ -7,28 +7,35 @@ namespace nlm::NLM_TIER {
 struct PathIndex {
     const PathAverageJob& job;
     const PackedPatches guide, noisy;
-    Buffer<int32_t> steps;    // for each patch, where it stands on each path
+    Buffer<int32_t> steps;    // for each path, where each patch stands on it
     Buffer<int32_t> corners;  // the paths, as numbers of pixels
     int smooth_count = 0;
     // Bands this tall overlap only their direct neighbours.
     const int band_rows;
 
-    explicit PathIndex(const PathAverageJob& job)
+    PathIndex(const PathAverageJob& job, int threads)
         : job(job),
-          guide(job.guide, job.channels, job.height, job.width, job.patch),
-          noisy(job.noisy, job.channels, job.height, job.width, job.patch),
+          guide(job.guide, job.channels, job.height, job.width, job.patch, threads),
+          noisy(job.noisy, job.channels, job.height, job.width, job.patch, threads),
           steps(Index(guide.count) * job.count),
           corners(Index(guide.count) * job.count),
           band_rows(job.patch) {
         for (int patch = 0; patch < guide.count; ++patch) smooth_count += !job.is_edge[patch];
-        for (int path = 0; path < job.count; ++path) {
-            for (int step = 0; step < guide.count; ++step) {
-                const Index at = Index(path) * guide.count + step;
-                const int patch = job.paths[at];
-                steps[Index(patch) * job.count + path] = step;
-                corners[at] = patch / guide.columns * job.width + patch % guide.columns;
-            }
-        }
+    }
+};
+
+class PathIndexer {
+    const PathIndex& index;
+
+public:
+    PathIndexer(Team&, const PathIndex& index) : index(index) {}
+
+    void run(int path) {
+        const int count = index.guide.count, columns = index.guide.columns, spare = index.job.width - columns;
+        const int32_t* const patches = index.job.paths + Index(path) * count;
+        int32_t *const steps = index.steps + Index(path) * count, *const corners = index.corners + Index(path) * count;
+        for (int step = 0; step < count; ++step)
+            steps[patches[step]] = step, corners[step] = patches[step] + patches[step] / columns * spare;
     }
 };
 
@@ -37,30 +44,30 @@ class AverageWorker {
     const PathIndex& index;
     const PathAverageJob& job;
     const PackedPatches& guide;
-    Buffer<uint8_t> listed;
+    Buffer<int32_t> listed;  // for each patch, the last that took it for a neighbour, counted from 1
     Buffer<int32_t> neighbours;
     Buffer<float> weights, estimates;
 
     // The union over all paths, which includes the patch itself.
-    int list_neighbours(int patch) {
+    NLM_NOINLINE int list_neighbours(int patch) {
         const bool edge = job.is_edge[patch];
         const int reach = edge ? job.edge_reach : job.smooth_reach;
         const int begin = edge ? index.smooth_count : 0, end = edge ? guide.count : index.smooth_count;
-        uint8_t* const listed = this->listed;
+        int32_t* const listed = this->listed;
         int32_t* const neighbours = this->neighbours;
         int count = 0;
         for (int path = 0; path < job.count; ++path) {
             const int32_t* const corners = index.corners + Index(path) * guide.count;
-            const int32_t* const step = index.steps + Index(patch) * job.count + path;
-            if (patch + 1 < guide.count) __builtin_prefetch(corners + step[job.count]);
+            const int32_t* const step = index.steps + Index(path) * guide.count + patch;
+            for (int i = -reach; i < reach + cache_line; i += cache_line)
+                __builtin_prefetch(corners + step[2] + min(i, reach));
             for (int i = max(*step - reach, begin), last = min(*step + reach + 1, end); i < last; ++i) {
                 const int32_t corner = corners[i];
                 neighbours[count] = corner;
-                count += !listed[corner];
-                listed[corner] = 1;
+                count += listed[corner] != patch + 1;
+                listed[corner] = patch + 1;
             }
         }
-        for (int i = 0; i < count; ++i) listed[neighbours[i]] = 0;
         return count;
     }
 
@@ -70,13 +77,7 @@ class AverageWorker {
         const int32_t* const neighbours = this->neighbours;
         const float* const reference = guide.at(y, x);
         // Past `count` the list holds earlier neighbours, which are harmless to read.
-        for (int i = 0; i < count; i += lanes) {
-            Vec squares[lanes];
-            NLM_UNROLLED_FOR (int k = 0; k < lanes; ++k)
-                squares[k] =
-                    guide.squares(vectors, reference, guide.data + Index(neighbours[i + k]) * guide.column_length);
-            store(weights + i, min(totals(squares), splat(farthest)));
-        }
+        for (int i = 0; i < count; i += lanes) store(weights + i, guide.distances(vectors, reference, neighbours + i));
         store(weights + count, splat(infinity));
         const float slope = -max(job.rate[y * guide.columns + x] * log2_e / guide.length, 1e-30f);
         if (job.center_max) {
@@ -99,19 +100,23 @@ class AverageWorker {
         return total(sum);
     }
 
-    NLM_NOINLINE void add_estimate(int x, int count, float scale) {
-        constexpr int chains = 4;  // the weights after `count` are zero
-        const float* const weights = this->weights;
+    // Several vectors of a patch at a time share the loads of a neighbour's place and weight.
+    template <int Vectors> NLM_NOINLINE void add_estimate(int x, int first, int count, float scale) {
+        constexpr int chains = Vectors == 1 ? 4 : 2;  // the weights after `count` are zero
+        const float *const weights = this->weights, *const source = index.noisy.data + first;
         const int32_t* const neighbours = this->neighbours;
         const Index column_length = guide.column_length;
-        for (int at = 0; at < guide.length; at += lanes) {
-            const float* const source = index.noisy.data + at;
-            Vec sums[chains] = {};
-            for (int i = 0; i < count; i += chains)
-                NLM_UNROLLED_FOR (int k = 0; k < chains; ++k)
-                    sums[k] += weights[i + k] * load(source + neighbours[i + k] * column_length);
-            const Vec estimate = ((sums[0] + sums[1]) + (sums[2] + sums[3])) * scale;
-            add_to(estimates + x * column_length + at, lane_numbers() + at < guide.length ? estimate : Vec{});
+        Vec sums[Vectors][chains] = {};
+        for (int i = 0; i < count; i += chains) {
+            NLM_UNROLLED_FOR (int k = 0; k < chains; ++k) {
+                const float* const from = source + neighbours[i + k] * column_length;
+                NLM_UNROLLED_FOR (int v = 0; v < Vectors; ++v) sums[v][k] += weights[i + k] * load(from + v * lanes);
+            }
+        }
+        NLM_UNROLLED_FOR (int v = 0; v < Vectors; ++v) {
+            const int at = first + v * lanes;
+            NLM_UNROLLED_FOR (int k = 1; k < chains; ++k) sums[v][0] += sums[v][k];
+            add_to(estimates + x * column_length + at, lane_numbers() + at < guide.length ? sums[v][0] * scale : Vec{});
         }
     }
 
@@ -119,8 +124,12 @@ class AverageWorker {
         std::memset(estimates, 0, guide.row * sizeof(float));
         for (int x = 0; x < guide.columns; ++x) {
             const int count = list_neighbours(y * guide.columns + x);
-            specialise<1, 3>(guide.vectors,
-                             [&](auto vectors) { add_estimate(x, count, 1 / weigh(vectors, y, x, count)); });
+            float scale;
+            specialise<1, 2, 3>(guide.vectors, [&](auto vectors) { scale = 1 / weigh(vectors, y, x, count); });
+            int done = 0;
+            for (; done + 3 <= guide.vectors; done += 3) add_estimate<3>(x, done * lanes, count, scale);
+            if (guide.vectors - done == 2) add_estimate<2>(x, done * lanes, count, scale);
+            if (guide.vectors - done == 1) add_estimate<1>(x, done * lanes, count, scale);
         }
         for (int k = 0; k < guide.column_length; ++k) {
             float* const out = job.output + (Index(k / job.patch) * job.height + y + k % job.patch) * job.width;
@@ -148,11 +157,14 @@ public:
 
 Status average_paths(const PathAverageJob& job, const Control& control) {
     return catch_allocation_failure([&] {
-        const PathIndex index(job);
+        const PathIndex index(job, control.threads);
         std::memset(job.output, 0, Index(job.channels) * job.height * job.width * sizeof(float));
         const auto phase_of = [](int band) { return band % 2; };
-        const Status status =
-            Team(control).run<AverageWorker>(divide_up(index.guide.rows, index.band_rows), 2, phase_of, index);
+        Team team(control);
+        team.covers(0, 0);
+        if (team.run_independent<PathIndexer>(job.count, index) != finished) return team.status();
+        team.covers(0, 1);
+        const Status status = team.run<AverageWorker>(divide_up(index.guide.rows, index.band_rows), 2, phase_of, index);
         const auto covering = [&](int at, int positions) {
             return min(at, positions - 1) - max(at - job.patch + 1, 0) + 1;
         };

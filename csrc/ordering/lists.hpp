@@ -23,13 +23,13 @@ struct CandidateLists {
     PaddedPlanes means;
     Buffer<Candidate> lists;
 
-    explicit CandidateLists(const PathJob& job)
+    CandidateLists(const PathJob& job, int threads)
         : job(job),
-          patches(job.guide, job.channels, job.height, job.width, job.patch),
+          patches(job.guide, job.channels, job.height, job.width, job.patch, threads),
           border(job.window / 2),
           image(job.channels, job.height + 2 * border + distance_rows, job.width + 2 * border),
           barriers(2, patches.rows + job.window, patches.columns + job.window),
-          means(1, patches.rows, patches.columns),
+          means(1, patches.rows + 2, patches.columns),
           lists(Index(patches.count) * length) {
         image.fill(job.guide, {1, job.height, job.width}, {0, -border, -border},
                    {1, job.height + 2 * border, job.width + 2 * border});
@@ -50,45 +50,73 @@ class ListWorker {
     const int window, radius, stride;
     const Index area;
     // A patch's distance is the sum of its columns', and the next patch shares all but one.
-    Buffer<float> column_distances, distances;
+    // A few patches at a time share those of some rows of the window, while they are in the first cache.
+    static constexpr int batch = 4;
+    Buffer<float> column_distances, distances, row_minima;
     NearestPicker picker;
 
-    void measure_column(int y, int x, int top, int rows) {
-        patch_distances(shared.image, shared.pixel(y, x), shared.pixel(top, x - radius), patches.side, 1, rows, window,
-                        column_distances + x % patches.side * area, stride);
+    // For `rows` rows of the window from row `first` on.
+    void measure_column(int y, int x, int top, int first, int rows) {
+        patch_distances(shared.image, shared.pixel(y, x), shared.pixel(top + first, x - radius), patches.side, 1, rows,
+                        window, column_distances + x % patches.side * area + first * stride, stride);
     }
 
-    void sum_columns(int y, int x, int top, int rows) {
-        const float* barrier = shared.barriers.at(top + radius, x) + shared.is_edge(y, x) * shared.barriers.plane;
-        specialise<4>(patches.side, [&, area = area, columns = +column_distances, out = +distances](auto side) {
-            for (int r = 0; r < rows; ++r, barrier += shared.barriers.row) {
-                for (int i = 0; i < window; i += lanes) {
-                    Vec sum = {};
-                    for (int j = 0; j < side; ++j) sum += load(columns + j * area + r * stride + i);
-                    store(out + r * stride + i, lane_numbers() + i < window
-                                                    ? min(sum, splat(farthest)) + load(barrier + i)
-                                                    : splat(infinity));
+    NLM_NOINLINE void sum_columns(int y, int x, int top, int first, int rows) {
+        const float* barrier =
+            shared.barriers.at(top + first + radius, x) + shared.is_edge(y, x) * shared.barriers.plane;
+        float *const out = distances_of(x), *const minima = minima_of(x);
+        const int last = stride - lanes;
+        const Vec beyond = lane_numbers() + last < window ? Vec{} : splat(infinity);
+        specialise<4, 6>(patches.side, [&, area = area, stride = stride, columns = +column_distances](auto side) {
+            for (int r = first; r < first + rows; ++r, barrier += shared.barriers.row) {
+                const auto distance = [&](int i) NLM_LAMBDA {
+                    Vec sum = load(columns + r * stride + i);
+                    for (int j = 1; j < side; ++j) sum += load(columns + j * area + r * stride + i);
+                    return min(sum, splat(farthest)) + load(barrier + i);
+                };
+                Vec least = distance(last) + beyond;
+                store(out + r * stride + last, least);
+                for (int i = 0; i < last; i += lanes) {
+                    const Vec each = distance(i);
+                    store(out + r * stride + i, each), least = min(least, each);
                 }
+                store(minima + r * lanes, least);
             }
         });
-        distances[(y - top) * stride + radius] = infinity;
+    }
+    float* distances_of(int x) const { return distances + x % batch * area; }
+    float* minima_of(int x) const { return row_minima + x % batch * window * lanes; }
+
+    // Most rows of a large window hold nothing near enough. The patch's own row lacks a minimum.
+    NLM_NOINLINE int pick_nearest(int x, int rows, int own_row) {
+        float *const values = distances_of(x), *const minima = minima_of(x);
+        values[own_row * stride + radius] = minima[own_row * lanes + radius % lanes] = infinity;
+        const Vec bound = picker.bound_of(minima, rows * lanes);
+        int listed = 0;
+        for (int r = 0; r < rows; ++r)
+            if (stride <= 2 * cache_line || r == own_row || at_most(load(minima + r * lanes), bound))
+                listed = picker.shortlist(values, r * stride, (r + 1) * stride, bound, listed);
+        return picker.pick_listed(listed);
     }
 
     void write_sorted(int count, int top, int left, Candidate* list) const {
         for (int i = 0; i < count; i += lanes) {
             const Vec own = load(picker.distances + i);
             IntVec rank = {};
-            for (int j = 0; j < count; ++j) {
-                // Adding one to a float's bits turns < into <=, for the entries that come earlier.
-                const IntVec limit = (IntVec)own - (lane_numbers() + i > j);
-                rank -= (IntVec)splat(picker.distances[j]) < limit;
-            }
-            for (int lane = 0; lane < min(lanes, count - i); ++lane) {
-                const int index = picker.indices[i + lane], line = (index + 0.5f) * (1.0f / stride);
-                list[rank[lane]] = {own[lane], int16_t(top + line), int16_t(left + index - line * stride)};
-            }
+            // Adding one to a float's bits turns < into <=, for the entries that come earlier.
+            const auto count_below = [&](int j, IntVec limit) {
+                rank = (IntVec)splat(picker.distances[j]) < limit ? rank + 1 : rank;
+            };
+            int j = 0;
+            for (; j < i; ++j) count_below(j, (IntVec)own + 1);
+            for (; j < min(i + lanes, count); ++j) count_below(j, (IntVec)own - (lane_numbers() + i > j));
+            for (; j < count; ++j) count_below(j, (IntVec)own);
+            const IntVec index = load_ints(picker.indices + i), line = quotients(index, stride);
+            const IntVec ys = line + top, xs = index - line * stride + left;
+            for (int lane = 0; lane < min(lanes, count - i); ++lane)
+                list[rank[lane]] = {own[lane], int16_t(ys[lane]), int16_t(xs[lane])};
         }
-        if (count < CandidateLists::length) list[count].y = -1;
+        if (count < shared.length) list[count].y = -1;
     }
 
     void measure_means(int y) const {
@@ -112,17 +140,25 @@ public:
           stride(round_up(window, lanes)),
           area(Index(round_up(window, distance_rows)) * stride + cache_line),
           column_distances(area * patches.side),
-          distances(area),
-          picker(CandidateLists::length, area) {}
+          distances(batch * area),
+          row_minima(batch * window * lanes),
+          picker(shared.length, area) {}
 
     void run(int y) {
         measure_means(y);
         const int top = max(y - radius, 0), rows = min(y + radius, patches.rows - 1) - top + 1;
-        for (int x = 0; x < patches.side - 1; ++x) measure_column(y, x, top, rows);
-        for (int x = 0; x < patches.columns && (x % 64 || team.keep_going()); ++x) {
-            measure_column(y, x + patches.side - 1, top, rows);
-            sum_columns(y, x, top, rows);
-            write_sorted(picker.pick(distances, rows * stride), top, x - radius, shared.of(y, x));
+        for (int x = 0; x < patches.side - 1; ++x) measure_column(y, x, top, 0, rows);
+        const int at_once = max(768 / stride / distance_rows, 1) * distance_rows;
+        for (int start = 0; start < patches.columns && (start % 64 || team.keep_going()); start += batch) {
+            const int end = min(start + batch, patches.columns);
+            for (int first = 0; first < rows; first += at_once) {
+                for (int x = start; x < end; ++x) {
+                    measure_column(y, x + patches.side - 1, top, first, min(at_once, rows - first));
+                    sum_columns(y, x, top, first, min(at_once, rows - first));
+                }
+            }
+            for (int x = start; x < end; ++x)
+                write_sorted(pick_nearest(x, rows, y - top), top, x - radius, shared.of(y, x));
         }
     }
 };

@@ -12,7 +12,7 @@ struct PackedPatches {
     const Index row;
     Buffer<float> data;
 
-    PackedPatches(const float* image, int channels, int height, int width, int side)
+    PackedPatches(const float* image, int channels, int height, int width, int side, [[maybe_unused]] int threads)
         : side(side),
           rows(height - side + 1),
           columns(width - side + 1),
@@ -22,20 +22,34 @@ struct PackedPatches {
           vectors(divide_up(length, lanes)),
           row(Index(width) * column_length),
           data(row * rows) {
-        for (int y = 0; y < rows; ++y)
-            for (int k = 0; k < column_length; ++k)
-                for (int x = 0; x < width; ++x)
-                    data[y * row + x * column_length + k] =
-                        image[(Index(k / side) * height + y + k % side) * width + x];
+#pragma omp parallel for num_threads(threads)
+        for (int y = 0; y < rows; ++y) {
+            for (int k = 0; k < column_length; ++k) {
+                const float* const from = image + (Index(k / side) * height + y + k % side) * width;
+                float* const to = data + y * row + k;
+                for (Index x = 0, step = column_length; x < width; ++x) to[x * step] = from[x];
+            }
+        }
     }
     const float* at(int y, int x) const { return data + y * row + x * column_length; }
 
-    // The squared differences of two patches, summed lane by lane.
-    template <class Vectors> NLM_INLINE Vec squares(Vectors vectors, const float* a, const float* b) const {
+    // From one patch to a vector's worth of others, given by the numbers of their top-left pixels.
+    template <class Vectors> NLM_INLINE Vec distances(Vectors vectors, const float* own, const int32_t* corners) const {
+        constexpr int at_once = 4;
         const int last = (vectors - 1) * lanes;
-        Vec sum = square(lane_numbers() + last < length ? load(a + last) - load(b + last) : Vec{});
-        for (int i = 0; i < last; i += lanes) sum += square(load(a + i) - load(b + i));
-        return sum;
+        const auto inside = lane_numbers() + last < length;
+        Vec sums[lanes];
+        NLM_UNROLLED_FOR (int first = 0; first < lanes; first += at_once) {
+            const float* others[at_once];
+            NLM_UNROLLED_FOR (int k = 0; k < at_once; ++k) {
+                others[k] = data + Index(corners[first + k]) * column_length;
+                sums[first + k] = square(inside ? load(own + last) - load(others[k] + last) : Vec{});
+            }
+            for (int i = 0; i < last; i += lanes)
+                NLM_UNROLLED_FOR (int k = 0; k < at_once; ++k)
+                    sums[first + k] += square(load(own + i) - load(others[k] + i));
+        }
+        return min(totals(sums), splat(farthest));
     }
 };
 

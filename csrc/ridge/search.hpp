@@ -126,8 +126,7 @@ public:
         const int others = picker.pick(distances, rows * stride);
         for (int i = 0; i < round_up(others + 1, cache_line); i += lanes) {
             const IntVec index = load_ints(picker.indices + i);
-            const IntVec line =
-                __builtin_convertvector((__builtin_convertvector(index, Vec) + 0.5f) * (1.0f / stride), IntVec);
+            const IntVec line = quotients(index, stride);
             store_ints(members + i, lane_numbers() + i < others ? (line + top) * row + index - line * stride + left
                                                                 : own - IntVec{});
         }
