@@ -24,7 +24,7 @@ class Plan:
         return replace(
             self,
             fixed=self.fixed | dict(fixed),
-            start=self.start | dict(start),
+            start={k: v for k, v in (self.start | dict(start)).items() if k not in fixed},
             options=self.options | dict(options),
             **more,
         )
@@ -65,11 +65,12 @@ RIDGE = Plan(
     | {"flat": 0.03, "refine_flat": 0.06},  # more would cost faint, even texture
     {"penalty": 0.6, "match_offset": -0.22, "pilot_decay": 0.45, "pilot_decay2": 1.1}
     | {"pilot_soften": 0.06, "refine_penalty": 1, "feedback": 0.45},
-    {"patch": [8, 6, 10], "refine_patch": [7, 6, 8], "pilot_patch": [7, 5, 9]},
+    {"patch": [8, 6, 10], "refine_patch": [7, 8], "pilot_patch": [7, 5, 9]},
     pixels=0.8e6,
     trials=60,
     # Strong noise gains from more work, and so do the coarse scales that take the first row.
     fixed_at={5: {"enough": 10, "refine_window": 31, "refine_stride": 5, "pilot_window2": 5}}
+    | {25: {"match_offset": -0.29}}  # more costs photon noise what it gains on white noise
     | {sigma: {"enough": 10, "refine_window": 31, "pilot_window2": 5} for sigma in (50, 85)},
     base="balanced",
 )
@@ -101,7 +102,11 @@ ORDERING = Plan(
     pixels=0.13e6,
     trials=9,
     # The paper's own row is the quickest here, and ours is to be three times quicker still.
-    fixed_at={25: {"window": 15, "window2": 27, "paths": 9, "smooth_span2": 51, "edge_span2": 13}, 50: {"window2": 41}, 85: {"window2": 41}},
+    fixed_at={
+        25: {"window": 15, "window2": 27, "paths": 9, "smooth_span2": 51, "edge_span2": 13},
+        50: {"window2": 41},
+        85: {"window2": 41},
+    },
     base="paper",
 )
 

@@ -34,29 +34,29 @@ methods:
       enough: 4, flat: 0.03, pilot_patch: 7, pilot_decay: 0.443, pilot_soften: 0.0613, pilot_window2: 3,
       pilot_decay2: 1.35, refinements: 1, refine_patch: 6, refine_group: 32, refine_window: 23,
       refine_stride: 7, refine_penalty: 1.91, refine_flat: 0.06, feedback: 0.292}
-    - {sigma_max: 35, patch: 8, group: 32, window: 31, stride: 6, penalty: 0.587, match_offset: -0.36,
-      enough: 4, flat: 0.03, pilot_patch: 7, pilot_decay: 0.461, pilot_soften: 0.0861, pilot_window2: 3,
-      pilot_decay2: 1.16, refinements: 1, refine_patch: 6, refine_group: 32, refine_window: 23,
-      refine_stride: 7, refine_penalty: 2.2, refine_flat: 0.06, feedback: 0.256}
-    - {sigma_max: 65, patch: 10, group: 32, window: 31, stride: 6, penalty: 0.465, match_offset: -0.302,
-      enough: 10, flat: 0.059, pilot_patch: 9, pilot_decay: 0.326, pilot_window2: 5, pilot_decay2: 0.878,
-      refinements: 1, refine_patch: 8, refine_group: 32, refine_window: 31, refine_stride: 7,
-      refine_penalty: 2.6, refine_flat: 0.112, feedback: 0.206}
+    - {sigma_max: 35, patch: 8, group: 32, window: 31, stride: 6, penalty: 0.602, match_offset: -0.29,
+      enough: 4, flat: 0.03, pilot_patch: 7, pilot_decay: 0.469, pilot_soften: 0.11, pilot_window2: 3,
+      pilot_decay2: 1.16, refinements: 1, refine_patch: 7, refine_group: 32, refine_window: 23,
+      refine_stride: 7, refine_penalty: 2.21, refine_flat: 0.06, feedback: 0.244}
+    - {sigma_max: 65, patch: 10, group: 32, window: 31, stride: 6, penalty: 0.418, match_offset: -0.323,
+      enough: 10, flat: 0.03, pilot_patch: 9, pilot_decay: 0.369, pilot_soften: 0.0673, pilot_window2: 5,
+      pilot_decay2: 0.778, refinements: 1, refine_patch: 8, refine_group: 32, refine_window: 31,
+      refine_stride: 7, refine_penalty: 3.68, refine_flat: 0.06, feedback: 0.199}
     - {patch: 10, group: 32, window: 31, stride: 6, penalty: 0.646, match_offset: -0.275,
       enough: 10, flat: 0.0626, pilot_patch: 9, pilot_decay: 0.252, pilot_window2: 5, pilot_decay2: 0.627,
       refinements: 1, refine_patch: 8, refine_group: 32, refine_window: 31, refine_stride: 7,
       refine_penalty: 3.6, refine_flat: 0.103, feedback: 0.151}
     camera_grey:
-    - {sigma_max: 14, patch: 6, group: 32, window: 23, stride: 6, penalty: 1.2, match_offset: -0.3,
-      enough: 0.25, flat: 0.07, pilot_patch: 3, pilot_window: 3, pilot_decay: 20, pilot_window2: 1,
-      refinements: 1, refine_patch: 8, refine_group: 16, refine_window: 7, refine_stride: 8,
-      refine_penalty: 1.3, refine_flat: 0.07, feedback: 0.32}
+    - {sigma_max: 3.5, patch: 8, group: 32, window: 23, stride: 8, penalty: 1.5, enough: 0.35,
+      flat: 0.05, pilot_patch: 3, pilot_window: 3, pilot_decay: 6, pilot_window2: 1}
+    - {sigma_max: 14, patch: 8, group: 32, window: 23, stride: 8, penalty: 1.5, enough: 0.35,
+      flat: 0.05, pilot_patch: 3, pilot_window: 3, pilot_decay: 20, pilot_window2: 1}
     - {patch: 8, group: 32, window: 23, stride: 6, penalty: 0.8, match_offset: -0.3, enough: 1,
       flat: 0.1, pilot_patch: 5, pilot_window: 3, pilot_decay: 0.6, pilot_window2: 3, pilot_decay2: 1.3,
       refinements: 1, refine_patch: 8, refine_group: 32, refine_window: 15, refine_stride: 8,
       refine_penalty: 1.5, refine_flat: 0.1, feedback: 0.32}
     camera_colour:
-    - {sigma_max: 5.5, patch: 6, group: 32, window: 31, stride: 6, penalty: 0.95, match_offset: -0.25,
+    - {sigma_max: 5.5, patch: 7, group: 32, window: 31, stride: 7, penalty: 0.95, match_offset: -0.25,
       enough: 0.4, flat: 0.07, pilot_patch: 3, pilot_window: 3, pilot_decay: 1, pilot_window2: 1,
       chroma_penalty: 2.1}
     - {patch: 6, group: 32, window: 23, stride: 6, penalty: 0.6, match_offset: -0.35, enough: 1,

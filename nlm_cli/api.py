@@ -128,7 +128,7 @@ def denoise(
         content.marked(each, n * depth, len(sources) * depth) for n, each in enumerate(sources)
     ]
     levels = scene_levels(sources, settings.data_range)
-    series, results, notes = Series(sources, levels, settings), [], []
+    series, results, notes = Series(sources, levels, settings, runtime.threads), [], []
     for number, source in enumerate(sources):
         denoiser = Denoiser(source, settings, levels, series.survey(number))
         results.append(denoiser.denoise(runtime))

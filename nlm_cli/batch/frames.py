@@ -42,7 +42,7 @@ class DenoisedFrames:
         cores: Cores,
         progress: Progress,
     ) -> None:
-        self.surveys = Surveys(image, settings, dtype)
+        self.surveys = Surveys(image, settings, dtype, cores.threads if cores.files == 1 else 1)
         self.frames, self.settings, self.dtype = self.surveys.frames, settings, dtype
         self.cores, self.progress = cores, progress
         self.roundings: list[Rounding] = []

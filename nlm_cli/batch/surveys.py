@@ -80,7 +80,11 @@ class Surveys:
     """A frame is known by its number, and a volume by its first frame's."""
 
     def __init__(
-        self, image: ImageFile, settings: Settings, dtype: np.dtype[Any] | None = None
+        self,
+        image: ImageFile,
+        settings: Settings,
+        dtype: np.dtype[Any] | None = None,
+        threads: int = 1,
     ) -> None:
         self.frames = frames = _marked(image, settings.content)
         self.levels = levels_by_frame(frames, settings.data_range, dtype)
@@ -100,7 +104,7 @@ class Surveys:
         for group in groups.values():
             sources = [self.sources[first] for first in group]
             own = _for_channel(settings, channels[group[0]], max(channels) + 1)
-            series = Series(sources, self.levels(frames[group[0]]), own)
+            series = Series(sources, self.levels(frames[group[0]]), own, threads)
             self.places |= {first: (series, place) for place, first in enumerate(group)}
 
     def of(self, first: int) -> Survey:

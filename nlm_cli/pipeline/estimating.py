@@ -29,7 +29,7 @@ def _evidence(planes: Planes, holes: Mask | None, glimpse: Glimpse) -> Evidence:
         holes = np.logical_or.reduce(holes) if holes.any() else None
     rgb, zero = source.rgb and len(planes) == 3, -levels.black * levels.gain
     step = levels.gain * (source.dtype.kind != "f")
-    return Evidence(planes, rgb, holes, zero, source.hints, step, missing)
+    return Evidence(planes, rgb, holes, zero, source.hints, step, missing, glimpse.threads)
 
 
 def _of_planes(planes: Planes, holes: Mask | None, glimpse: Glimpse, kind: str) -> Estimate:

@@ -28,14 +28,17 @@ class Glimpse:
     samples: Array
     planes: Planes
     holes: Mask | None
+    threads: int  # that work on it may use
 
     @classmethod
-    def of(cls, source: Source, levels: Levels, pixels: int | None = None) -> "Glimpse":
+    def of(
+        cls, source: Source, levels: Levels, pixels: int | None = None, threads: int = 1
+    ) -> "Glimpse":
         samples, inside = source.sample(pixels), source.mask.sample(pixels) if source.mask else None
-        planes = levels.to_planes(samples[..., source.colours])
+        planes = levels.to_planes(samples[..., source.colours], threads)
         holes = find_holes(planes, samples, source, inside)
         planes = planes if holes is None else np.where(holes, np.float32(0), planes)
-        return cls(source, levels, samples, planes, holes)
+        return cls(source, levels, samples, planes, holes, threads)
 
 
 @dataclass(frozen=True)

@@ -73,8 +73,11 @@ class _Kind:
 class Series:
     """Pages or volumes of one channel, size and type. Safe to use from several threads."""
 
-    def __init__(self, sources: Sequence[Source], levels: Levels, settings: Settings) -> None:
+    def __init__(
+        self, sources: Sequence[Source], levels: Levels, settings: Settings, threads: int = 1
+    ) -> None:
         self.sources, self.levels, self.settings = sources, levels, settings
+        self.threads = threads
         self.lock = threading.Lock()
         self.trace = functools.lru_cache(4 * PAIRS_SAMPLED)(
             functools.partial(_trace, sources, levels)
@@ -106,7 +109,7 @@ class Series:
     def survey(self, number: int) -> Survey:
         source, known = self.sources[number], self.settings.noise
         if len(self.sources) == 1 or known.sigma_map is not None:
-            return survey_of(source, self.levels, self.settings)
+            return survey_of(source, self.levels, self.settings, self.threads)
         with self.lock:
             if not known.is_estimated or min(source.shape[1:3]) < SIDE:
                 return self._of_all

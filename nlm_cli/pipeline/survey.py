@@ -1,11 +1,13 @@
 """What is found out about an image before it is filtered: its makeup, and its noise."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from nlm_cli.errors import NlmError
-from nlm_cli.noise.estimate.choice import Estimate
+from nlm_cli.kernels.bands import together
+from nlm_cli.noise.estimate.choice import Estimate, get_ready
 from nlm_cli.noise.known import NoiseSettings
 from nlm_cli.noise.model import NoiseModel
 from nlm_cli.pipeline.estimating import estimated
@@ -59,14 +61,16 @@ def _given(source: Source, levels: Levels, known: NoiseSettings) -> NoiseModel:
     return NoiseModel.white(sigma)
 
 
-def survey_of(source: Source, levels: Levels, settings: Settings) -> Survey:
+def survey_of(source: Source, levels: Levels, settings: Settings, threads: int = 1) -> Survey:
     known = settings.noise
     if source.dtype.kind == "b":
         return NOTHING_TO_REMOVE
     given = None if known.is_estimated else _given(source, levels, known)
     if given is not None and given.sigma == 0:
         return Survey(Estimate(given))
-    glimpse = Glimpse.of(source, levels)
+    look = partial(Glimpse.of, source, levels, threads=threads)
+    # The first look decodes the picture.
+    glimpse = look() if given or threads == 1 else together(threads, look, get_ready)[0]
     makeup = makeup_of(glimpse, settings)
     return Survey(Estimate(given) if given else estimated(glimpse, makeup, known.kind), makeup)
 

@@ -71,7 +71,13 @@ class Grid:
 
     def shares(self, marked: Mask) -> Values:
         """For each block of a (z, y, x) mask, the share of its pixels that is marked."""
-        return self.samples(marked).sum(axis=1, dtype=np.uint8) / np.float32(SIDE**2)
+        counts = marked.view(np.uint8)
+        for axis in (-2, -1):
+            lines = counts.swapaxes(0, axis)
+            end = len(lines) - SIDE + 1
+            counts = sum(lines[self.start + n : end + n : self.step] for n in range(SIDE))
+            counts = counts.swapaxes(0, axis)
+        return counts.ravel() / np.float32(SIDE**2)
 
 
 @dataclass(frozen=True)

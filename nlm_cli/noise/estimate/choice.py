@@ -2,10 +2,14 @@
 
 from dataclasses import dataclass, replace
 
+import numpy as np
+
+from nlm_cli.kernels.bands import together
 from nlm_cli.noise.estimate.counts import counted_photons
 from nlm_cli.noise.estimate.evidence import Evidence
 from nlm_cli.noise.estimate.fitted import Fitted, fit_correlated, fit_enlarged
 from nlm_cli.noise.estimate.laws import fit_law, is_white_at_every_brightness
+from nlm_cli.noise.estimate.regression import shipped_weights
 from nlm_cli.noise.estimate.speckle import coarse_speckle
 from nlm_cli.noise.model import NoiseModel
 
@@ -64,11 +68,22 @@ def _law_that_holds(evidence: Evidence, fitted: Fitted) -> NoiseModel | None:
     return law
 
 
+def get_ready() -> None:
+    """Loads what the first estimate would have to wait for."""
+    shipped_weights()
+    np.median([0.0])  # which imports numpy.ma
+
+
 def estimate_noise(evidence: Evidence, kind: str) -> Estimate:
     """`kind` is a law's name, "camera" for the fitted estimate, or "auto" to choose."""
-    if kind in ("auto", "poisson") and (counts := counted_photons(evidence)):
+    steps = [
+        lambda: kind in ("auto", "poisson") and counted_photons(evidence),
+        lambda: evidence.suffices(counting_photons=kind == "poisson"),
+    ]
+    counts, suffices = together(evidence.threads, *steps)
+    if counts:
         return Estimate(counts)
-    if not evidence.suffices(counting_photons=kind == "poisson"):
+    if not suffices:
         return Estimate(None)
     if kind in ("auto", "multiplicative") and (speckle := coarse_speckle(evidence, kind != "auto")):
         return Estimate(speckle)

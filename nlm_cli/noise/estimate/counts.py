@@ -21,10 +21,10 @@ WHITE = 1.5  # the most that middle frequencies may exceed high ones by
 
 def _step(values: Planes) -> float | None:
     """Of values from zero up, if nearly all of the small ones are its multiples."""
-    lit = values[values > 0]
-    if len(lit) < FEWEST_PHOTONS or len(lit) > (1 - EMPTY_SHARE) * len(values):
+    lit = values > 0
+    if not FEWEST_PHOTONS <= np.count_nonzero(lit) <= (1 - EMPTY_SHARE) * len(values):
         return None
-    step = float(np.quantile(lit, 0.02, method="lower"))
+    step = float(np.quantile(values[lit], 0.02, method="lower"))
     photons = values[values <= 20 * step] / step
     return step if np.mean(abs(photons - np.rint(photons)) < 0.02) > 0.98 else None
 
@@ -50,7 +50,7 @@ def counted_photons(evidence: Evidence) -> NoiseModel | None:
         return None
     known = evidence.as_measured
     for plane in planes:
-        values = plane[known]
+        values = plane.ravel() if known.all() else plane[known]
         origin = float(values.min()) if len(values) else 0.0
         step = _step(values - origin)
         if step is None or (gain := _gain(plane[None], evidence.whole(), origin, step)) is None:

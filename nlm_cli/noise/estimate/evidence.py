@@ -4,9 +4,11 @@ Padding, clipping and drawings cannot tell.
 """
 
 import copy
+import functools
 
 import numpy as np
 
+from nlm_cli.kernels.bands import together
 from nlm_cli.kernels.runtime import Planes
 from nlm_cli.neighbourhoods import Mask
 from nlm_cli.noise.estimate.blocks import SIDE, Grid
@@ -14,9 +16,26 @@ from nlm_cli.pyramid import enlarged, halve
 from nlm_cli.source import NO_HINTS, Hints
 
 FEWEST_BLOCKS = 16
+WORTH_THREADS = 2**19  # pixels
 MOSTLY_EQUAL = 0.6  # of neighbouring pixels; rounded noise of sigma 0.5 stays below this
 CLIPPED = 0.1  # of a block's pixels
 BLOWN, NEARLY_WHITE = 0.9, 0.7  # of 4x4 pixels, that are clipped and have all channels this bright
+
+
+def _equal_to_left(planes: Planes) -> Mask:
+    equal = np.zeros(planes.shape[1:], bool)
+    equal[..., 1:] = (planes[..., 1:] == planes[..., :-1]).all(axis=0)
+    return equal
+
+
+def _extremes(planes: Planes) -> tuple[Mask, Mask]:
+    darkest, brightest = np.zeros((2, *planes.shape[1:]), bool)
+    for plane in planes:
+        low, high = plane.min(), plane.max()
+        if low < high:
+            darkest |= plane == low
+            brightest |= plane == high
+    return darkest, brightest
 
 
 class Evidence:
@@ -32,18 +51,14 @@ class Evidence:
         hints: Hints = NO_HINTS,
         step: float = 0.0,
         missing: Mask | None = None,
+        threads: int = 1,
     ) -> None:
         self.planes, self.rgb, self.holes, self.zero, self.hints = planes, rgb, holes, zero, hints
-        self.step = step
+        self.step, self.threads = step, threads if planes[0].size > WORTH_THREADS else 1
         self.as_measured = np.ones(planes.shape[1:], bool) if missing is None else ~missing
-        self.equal = np.zeros(planes.shape[1:], bool)
-        self.equal[..., 1:] = (planes[..., 1:] == planes[..., :-1]).all(axis=0)
-        self.darkest, self.brightest = np.zeros((2, *planes.shape[1:]), bool)
-        for plane in planes:
-            low, high = plane.min(), plane.max()
-            if low < high:
-                self.darkest |= plane == low
-                self.brightest |= plane == high
+        steps = functools.partial(_extremes, planes), functools.partial(_equal_to_left, planes)
+        (self.darkest, self.brightest), self.equal = together(self.threads, *steps)
+        self._usable: dict[bool, Mask] = {}
 
     def channel(self, number: int) -> "Evidence":
         return Evidence(self.planes[number : number + 1], False, self.holes, self.zero, self.hints)
@@ -56,13 +71,17 @@ class Evidence:
 
     def without_highlights(self) -> "Evidence":
         """A sensor that is full has no noise. Its colour need not be white, nor quite even."""
-        lowest = self.planes.min(axis=0, keepdims=True)
-        marked = (self.brightest & (lowest > NEARLY_WHITE * self.planes.max())).astype(np.float32)
-        blown = enlarged(halve(halve(marked)), 4, marked.shape)[0] > BLOWN
-        if not blown.any():
+        # Only the rows that hold a clipped pixel need a closer look.
+        marked, rows = np.zeros_like(self.brightest), self.brightest.any(axis=2)
+        lowest = self.planes[:, rows].min(axis=0)
+        marked[rows] = self.brightest[rows] & (lowest > NEARLY_WHITE * self.planes.max())
+        cells = halve(halve(marked[None])) > BLOWN
+        if not cells.any():
             return self
+        blown = enlarged(cells, 4, marked.shape)[0]
         rest = copy.copy(self)
         rest.holes = blown if self.holes is None else blown | self.holes
+        rest._usable = {}
         return rest if rest.suffices() else self
 
     def whole(self) -> Mask:
@@ -75,6 +94,11 @@ class Evidence:
 
         When counting photons, many pixels at the lowest value are no sign of clipping.
         """
+        if counting_photons not in self._usable:
+            self._usable[counting_photons] = self._find_usable(counting_photons)
+        return self._usable[counting_photons]
+
+    def _find_usable(self, counting_photons: bool) -> Mask:
         if min(self.equal.shape[-2:]) < SIDE:
             return np.zeros(0, bool)
         shares = Grid.for_laws(self.equal.shape).shares

@@ -5,11 +5,14 @@ statistics of a dim or a 16-bit picture look like those of any other. Changing a
 calls for new weights: `make weights`.
 """
 
+import itertools
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from nlm_cli.colour import ROOT_3, to_opponent, to_rgb
+from nlm_cli.kernels.bands import in_bands, together
 from nlm_cli.kernels.runtime import Planes
 from nlm_cli.neighbourhoods import Mask
 from nlm_cli.noise.estimate.blocks import (
@@ -202,18 +205,24 @@ def measured_planes(planes: Planes, rgb: bool) -> Planes:
 
 
 def _scales(evidence: Evidence, planes: Planes) -> list[_Scale]:
-    found: list[_Scale] = []
-    blank, holes = evidence.equal, evidence.holes
-    while len(found) < SCALES and (scale := _Scale.of(planes, blank, holes)):
-        found.append(scale)
+    blank, holes, steps = evidence.equal, evidence.holes, []
+    for _ in range(SCALES):
+        steps.append(partial(_Scale.of, planes, blank, holes))
         planes, blank = halve(planes), blank[:, ::2, ::2]
         holes = None if holes is None else halve(holes[None].astype(np.float32))[0] > 0
-    return found
+    return list(itertools.takewhile(bool, together(evidence.threads, *steps)))
+
+
+def _share(marked: Mask) -> float:
+    return np.count_nonzero(marked) / marked.size
 
 
 def features_of(evidence: Evidence) -> Features | None:
     """For one channel, or RGB. None if no block is usable."""
-    planes = measured_planes(evidence.planes, evidence.rgb)
+    measured = partial(measured_planes, rgb=evidence.rgb)
+    planes = (
+        in_bands(measured, [evidence.planes], evidence.threads) if evidence.rgb else evidence.planes
+    )
     scales = _scales(evidence, planes)
     if not scales:
         return None
@@ -223,9 +232,10 @@ def features_of(evidence: Evidence) -> Features | None:
     reference = max(float(np.median(calm @ [0.25, 0.75])), SMALLEST) ** 0.5
     knots = _knots(finest.brightness)
     logs = [np.log(scale.energies / np.float32(reference**2) + FLOOR) for scale in scales]
-    parts = [_by_flatness(*each) for each in zip(scales, logs, strict=True)]
-    parts += [_by_brightness(scales[n], logs[n], knots) for n in range(2)]
-    parts += [_shapes(scale) for scale in scales[:2]]
+    steps = [partial(_by_flatness, *each) for each in zip(scales, logs, strict=True)]
+    steps += [partial(_by_brightness, scales[n], logs[n], knots) for n in range(2)]
+    steps += [partial(_shapes, scale) for scale in scales[:2]]
+    blockiness, *parts = together(evidence.threads, partial(_blockiness, planes[0]), *steps)
     tilts = np.array([np.median(each[..., STRUCTURE] - each[..., OCTAVE], 1) for each in logs[:2]])
     area = min(planes[0].size * (1 - finest.blank_share), LARGEST_AREA)
     varied = ~evidence.equal
@@ -234,12 +244,12 @@ def features_of(evidence: Evidence) -> Features | None:
         np.log(area + 1),
         count,
         finest.blank_share,
-        np.mean(evidence.equal) - finest.blank_share,
-        np.mean(evidence.darkest & varied) ** 0.5,
-        np.mean(evidence.brightest & varied) ** 0.5,
+        _share(evidence.equal) - finest.blank_share,
+        _share(evidence.darkest & varied) ** 0.5,
+        _share(evidence.brightest & varied) ** 0.5,
     ]
     grey_hints, colour_hints = _from_hints(evidence.hints, reference)
-    grey = [np.array(overall), _lightness(knots), _blockiness(planes[0]), tilts[:, 0], grey_hints]
+    grey = [np.array(overall), _lightness(knots), blockiness, tilts[:, 0], grey_hints]
     grey += [values for part, _ in parts for values in part]
     colour = [colour_hints, tilts[:, 1:], *(values for _, part in parts for values in part)]
     return Features(
