@@ -18,9 +18,9 @@ from setuptools.command.build_ext import build_ext
 from setuptools.errors import CompileError, LinkError
 
 # Python's own flags ask for wrapping integers and debug tables; both cost time here.
-FLAGS = ["-std=c++17", "-O3", "-g0", "-fno-wrapv", "-ffp-contract=fast", "-fvisibility=hidden"]
-# Interleaves the kernels' independent chains of instructions, as Clang does unasked.
-GCC_SCHEDULING = ["-fschedule-insns", "-fsched-pressure"]
+FLAGS = ["-std=c++17", "-O2", "-g0", "-fno-wrapv", "-ffp-contract=fast", "-fvisibility=hidden"]
+# The parts of -O3 that pay, which Clang's -O2 includes. All of it takes half as long again to build.
+GCC_LOOPS = ["-fpeel-loops", "-ftree-vectorize", "-fvect-cost-model=dynamic"]
 SANITIZE = ["-fsanitize=address,undefined", "-fno-sanitize-recover=all", "-O1", "-g1"]
 AVX2 = ["-mavx2", "-mfma", "-mf16c"]
 X86_TIERS = {"avx2": AVX2, "avx512": [*AVX2, "-mavx512f", "-mavx512dq", "-mavx512vl", "-mavx512bw"]}
@@ -57,8 +57,8 @@ class BuildKernels(build_ext):
         compile_flags, link_flags = self.openmp_flags()
         sanitize = SANITIZE if os.environ.get("NLM_SANITIZE") else []
         ext.extra_compile_args = FLAGS + compile_flags + sanitize
-        if self.builds("", ["-Werror", *GCC_SCHEDULING], []):
-            ext.extra_compile_args += GCC_SCHEDULING
+        if self.builds("", ["-Werror", *GCC_LOOPS], []):
+            ext.extra_compile_args += GCC_LOOPS
         ext.extra_link_args = link_flags + sanitize
         tiers: dict[str, list[str]] = {"baseline": []}
         if sysconfig.get_platform().endswith(("x86_64", "amd64")):

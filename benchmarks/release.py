@@ -13,33 +13,49 @@ import time
 from contextlib import ExitStack
 from pathlib import Path
 
+import numpy as np
+from PIL import Image
+
 import data
+import nlm_cli
 from nlm_cli.kernels import _native
+from nlm_cli.methods import gnlm, ridge
 from timing import THREADS, run_sections, show
 
 RELEASE = "a4c6209"
 SCRATCH = tempfile.TemporaryDirectory()
 TIERS = dict.fromkeys([_native.supported_tiers()[-1], *{"avx2"} & {*_native.supported_tiers()}])
 PIXELWISE = {"method": "nlm", "profile": "paper", "patch": 7, "window": 21, "aggregation": "pixel"}
-# Reads a line of options, and prints the seconds that a call with them took.
+PHOTOGRAPH = data.SHARED / "data/polyu-full/noisy/Canon5D2_bicyc.JPG"
+# Reads a line of options, calls with them for a tenth of a second, and prints the median time.
 TIMER = f"""
-import ast, sys, time, data, nlm_cli
+import ast, statistics, sys, time, data, nlm_cli
 image = data.noisy(data.folder("set12")["boat"], 25)
 nlm_cli.denoise(image[:64, :64], 25)
 for line in sys.stdin:
-    options, started = ast.literal_eval(line), time.perf_counter()
-    nlm_cli.denoise(image, 25, threads={THREADS}, **options)
-    print(time.perf_counter() - started, flush=True)
+    options, times = ast.literal_eval(line), []
+    while sum(times) < 0.1:
+        started = time.perf_counter()
+        nlm_cli.denoise(image, 25, threads={THREADS}, **options)
+        times.append(time.perf_counter() - started)
+    print(statistics.median(times), flush=True)
 """
+
+
+def install(commit: str, folder: str) -> float:
+    """The seconds that it took."""
+    source = f"git+{data.REPOSITORY.as_uri()}@{commit}"
+    options = "--quiet", "--no-deps", "--no-cache-dir", "--target", folder
+    started = time.perf_counter()
+    subprocess.run([sys.executable, "-m", "pip", "install", *options, source], check=True)
+    return time.perf_counter() - started
 
 
 @functools.cache
 def release_folder() -> str:
     if "NLM_RELEASE" in os.environ:
         return os.environ["NLM_RELEASE"]
-    source = f"git+{data.REPOSITORY.as_uri()}@{RELEASE}"
-    install = ["-m", "pip", "install", "--quiet", "--no-deps", "--target", SCRATCH.name, source]
-    subprocess.run([sys.executable, *install], check=True)
+    install(RELEASE, SCRATCH.name)
     return SCRATCH.name
 
 
@@ -52,7 +68,8 @@ def environments(tier: str) -> list[dict[str, str]]:
 
 def report(name: str, timers: list, seconds: float, target: float) -> None:
     pairs: list[list[float]] = []
-    while sum(map(sum, pairs)) < seconds:
+    started = time.perf_counter()
+    while time.perf_counter() - started < seconds:
         pairs.append([timer() for timer in timers])
     ratio = statistics.median(before / after for before, after in pairs)
     taken = statistics.median(after for _, after in pairs)
@@ -82,8 +99,8 @@ def calls(seconds: float, **cases: tuple[dict, float]) -> None:
 
 def photograph() -> None:
     """A camera's JPEG of 5 megapixels, with no options; whole runs"""
-    source = data.SHARED / "data/polyu-full/noisy/Canon5D2_bicyc.JPG"
-    arguments = "denoise", source, "-qfo", Path(SCRATCH.name, "a.jpg"), "--threads", str(THREADS)
+    output = Path(SCRATCH.name, "a.jpg")
+    arguments = "denoise", PHOTOGRAPH, "-qfo", output, "--threads", str(THREADS)
 
     def timed(environment: dict[str, str]) -> float:
         started = time.perf_counter()
@@ -105,10 +122,49 @@ def papers() -> None:
     """The same, with the papers' methods"""
     calls(3, nlm_pixelwise=(PIXELWISE, 1.3), gnlm_paper=({"profile": "paper"}, 1.3))
     ordering = {"method": "ordering"}
-    calls(
-        1, ordering_balanced=(ordering, 1.5), ordering_paper=(ordering | {"profile": "paper"}, 1.5)
-    )
+    paper = ordering | {"profile": "paper"}
+    calls(15, ordering_balanced=(ordering, 1.5), ordering_paper=(paper, 1.5))
+
+
+def one_thread() -> None:
+    """A blind call on 12 megapixels: the time outside the kernels and the threaded NumPy steps"""
+    image, spans = np.tile(Image.open(PHOTOGRAPH), (2, 2, 1))[:3000, :4000], []
+
+    def watch(module: object, name: str) -> None:
+        work = getattr(module, name)
+
+        def watched(*arguments: object, **keywords: object) -> object:
+            started = time.perf_counter()
+            result = work(*arguments, **keywords)
+            spans.append((started, time.perf_counter()))
+            return result
+
+        setattr(module, name, watched)
+
+    def timed(threads: int) -> tuple[float, float]:
+        spans.clear()
+        started = covered = time.perf_counter()
+        nlm_cli.denoise(image, threads=threads)
+        ended, alone = time.perf_counter(), 0.0
+        for start, end in [*sorted(spans), (ended, ended)]:
+            alone, covered = alone + max(start - covered, 0), max(covered, end)
+        return ended - started, alone
+
+    watch(_native, "on_each_thread"), watch(gnlm, "window_filter"), watch(ridge, "ridge_filter")
+    one, (both, alone) = np.median([[timed(1), timed(THREADS)] for _ in range(5)], axis=0)
+    show("share on one thread", f"{alone / both:.1%} of {both:.2f} s", "5%")
+    show("two threads against one", f"{one[0] / both:.2f}x")
+
+
+def build() -> None:
+    """pip install from git, of the release and of the last commit"""
+
+    def timed(commit: str) -> float:
+        with tempfile.TemporaryDirectory() as folder:
+            return install(commit, folder)
+
+    report("building", [functools.partial(timed, commit) for commit in (RELEASE, "HEAD")], 100, 1)
 
 
 if __name__ == "__main__":
-    run_sections(__doc__, photograph, profiles, papers)
+    run_sections(__doc__, photograph, profiles, papers, one_thread, build)

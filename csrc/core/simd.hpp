@@ -3,8 +3,10 @@
 #include <cstddef>
 #include <cstdint>
 #include <utility>
-#if defined(__SSE2__)
+#if defined(__AVX2__)
 #include <immintrin.h>
+#elif defined(__SSE2__)
+#include <emmintrin.h>
 #endif
 
 #define NLM_INLINE inline __attribute__((always_inline))
