@@ -67,6 +67,7 @@ class BuildKernels(build_ext):
 
         def compiled(tier: str, source: str) -> str:
             flags = [*ext.extra_compile_args, *tiers[tier], f"-DNLM_TIER={tier}"]
+            flags += ["-O1"] * (source in ext.sources)  # the bindings do no work of their own
             folder = Path(self.build_temp, tier)
             (folder / source).parent.mkdir(parents=True, exist_ok=True)
             arguments = [source], str(folder), ext.define_macros, ext.include_dirs

@@ -250,7 +250,7 @@ public:
         weigher.read(in_image);
         own_values.read_all(job.values, in_image);
         sums.clear(tile), totals.clear(centres);
-        if (layout.halves_weights) return filter<Half>(NoCap{});
+        if (layout.halves_weights) return filter<std::conditional_t<row == narrow_row, Half, float>>(NoCap{});
         if (!job.gate.cap) return filter<float>(NoCap{});
         find_cap_limits(layout, centres, min(job.gate.cap, 2 * layout.pairs), weigher.patch_means(), cap_gaps,
                         cap_limit[0]);

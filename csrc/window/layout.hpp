@@ -44,7 +44,7 @@ struct WindowLayout {
         margin = {patch_radius.z + window_radius.z + cover_radius.z, patch_radius.y + window_radius.y + cover_radius.y,
                   patch_radius.x + window_radius.x + cover_radius.x};
         // Beside a centre of weight 1, the weights that matter fit a `Half`.
-        halves_weights = two_pass && !job.center_max && !job.gate.mean && job.depth == 1;
+        halves_weights = two_pass && !job.center_max && !job.gate.mean && job.depth == 1 && row == narrow_row;
         // Weights are needed twice. Keeping them beats computing them again while they stay in a cache,
         // and those of a large window take 5 MB of the one that threads share. The result is the same.
         const bool has_room = halves_weights && sizeof(Half) == 2 && threads <= 8;

@@ -17,7 +17,7 @@ from nlm_cli.source import Array
 
 T = TypeVar("T")
 BAND_PIXELS = 2**17
-FEWEST_BANDS = 3  # fewer are not worth starting threads
+SHARED_SAMPLES = 2**17  # an array with fewer is not worth sharing among threads
 STEP = 4  # bands and their margins are whole rows of a picture that was halved twice
 ROWS_FOR_EACH_OF_MARGIN = 10
 
@@ -51,9 +51,11 @@ def together(threads: int, *steps: Callable[[], Any]) -> list[Any]:
     return results
 
 
-def bands_of(height: int, row_pixels: int, margin: int = 0) -> list[slice]:
-    rows = max(BAND_PIXELS // row_pixels, ROWS_FOR_EACH_OF_MARGIN * margin, 4 * STEP)
-    count = height // rows if height >= FEWEST_BANDS * rows else 1
+def bands_of(height: int, row_pixels: int, margin: int = 0, channels: int = 1) -> list[slice]:
+    least = max(ROWS_FOR_EACH_OF_MARGIN * margin, 4 * STEP)
+    count = max(height * row_pixels // BAND_PIXELS, 1)
+    count += count % 2 * (height * row_pixels * channels > SHARED_SAMPLES)
+    count = max(min(count, height // least), 1)
     edges = [height * n // count // STEP * STEP for n in range(count)]
     return [slice(*pair) for pair in zip(edges, [*edges[1:], height], strict=True)]
 
@@ -78,7 +80,7 @@ def in_bands(
     assert arrays[0] is not None
     depth, height, width = arrays[0].shape[-3:]
     margin = -(-reach // STEP) * STEP
-    bands = bands_of(height, depth * width, margin)
+    bands = bands_of(height, depth * width, margin, len(arrays[0]))
     if len(bands) == 1:
         return function(*arrays)
     whole: list[Array] = []

@@ -88,8 +88,8 @@ def _rules(p: Parameters, solo: int) -> list[RidgeRule]:
         enough=enough * p.refine_group,
         flat=p.refine_flat,
     )
-    patches = np.linspace(p.patch, p.refine_patch, p.refinements + 1)[1:].round().astype(int)
-    for number, patch in enumerate(patches.tolist()):
+    for number in range(p.refinements):
+        patch = round(p.patch + (p.refine_patch - p.patch) * (number + 1) / p.refinements)
         # Changing the grid from pass to pass keeps any one grid from showing.
         stride = max(min(p.refine_stride, patch) - number % 2, 1)
         rules.append(replace(later, patch=patch, stride=stride))

@@ -18,7 +18,8 @@ SHARED_NOISE = 0.25  # a correlation of the signs of two channels' finest detail
 
 
 def _some_rows(planes: Planes) -> Planes:
-    return planes[..., :: max(planes.shape[2] // 64, 1), :]
+    _, depth, height, _ = planes.shape
+    return planes[..., :: max(height // max(64 // depth, 8), 1), :]
 
 
 def is_grey(planes: Planes) -> bool:
