@@ -19,7 +19,7 @@ from setuptools.errors import CompileError, LinkError
 
 # Python's own flags ask for wrapping integers and debug tables; both cost time here.
 FLAGS = ["-std=c++17", "-O2", "-g0", "-fno-wrapv", "-ffp-contract=fast", "-fvisibility=hidden"]
-# The parts of -O3 that pay, which Clang's -O2 includes. All of it takes half as long again to build.
+# The parts of -O3 that pay; all of it takes half as long again to build. Clang has them at -O2.
 GCC_LOOPS = ["-fpeel-loops", "-ftree-vectorize", "-fvect-cost-model=dynamic"]
 SANITIZE = ["-fsanitize=address,undefined", "-fno-sanitize-recover=all", "-O1", "-g1"]
 AVX2 = ["-mavx2", "-mfma", "-mf16c"]

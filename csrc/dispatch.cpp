@@ -58,7 +58,8 @@ void guard_against_fork() {
 void keep_freed_memory() {
 #if defined(__GLIBC__)
     // One heap, because those of other threads cannot hold a large block.
-    mallopt(M_ARENA_MAX, 1), mallopt(M_MMAP_THRESHOLD, 64 << 20), mallopt(M_TRIM_THRESHOLD, 512 << 20);
+    mallopt(M_ARENA_MAX, 1), mallopt(M_TRIM_THRESHOLD, 512 << 20);
+    if (!mallopt(M_MMAP_THRESHOLD, 64 << 20)) mallopt(M_MMAP_THRESHOLD, 32 << 20);  // the limit of older versions
 #endif
 }
 

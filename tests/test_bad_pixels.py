@@ -32,7 +32,7 @@ def test_hot_pixels_stay_and_disturb_nothing(rng, share, dtype):
     result = denoise(image)
     assert estimate_sigma(image) == pytest.approx(estimate_sigma(calm), rel=0.08)
     assert result[hot] / image[hot] == pytest.approx(1, abs=0.05)
-    assert rms(result[~hot], TRUTH[~hot]) < (1.25 + 20 * share) * rms(denoise(calm), TRUTH)
+    assert rms(result[~hot], TRUTH[~hot]) < 1.1 * rms(denoise(calm), TRUTH)
 
 
 def test_a_cosmic_ray_and_a_lamp_leave_the_rest_as_it_was(rng):

@@ -59,8 +59,9 @@ class AverageWorker {
         for (int path = 0; path < job.count; ++path) {
             const int32_t* const corners = index.corners + Index(path) * guide.count;
             const int32_t* const step = index.steps + Index(path) * guide.count + patch;
+            const int soon = step[patch + 2 < guide.count ? 2 : 0];  // where the patch after the next stands
             for (int i = -reach; i < reach + cache_line; i += cache_line)
-                __builtin_prefetch(corners + step[2] + min(i, reach));
+                __builtin_prefetch(corners + soon + min(i, reach));
             for (int i = max(*step - reach, begin), last = min(*step + reach + 1, end); i < last; ++i) {
                 const int32_t corner = corners[i];
                 neighbours[count] = corner;

@@ -3,7 +3,7 @@
 //   source --> sums down each column --> ring of slices (volumes) --> sums along each row --> sink
 //
 // Nothing is ever subtracted, so a huge value leaves no trace once it is out of the patch, and a
-// sum does not depend on where its tile begins.
+// sum does not depend on where its tile begins, as long as that is on a multiple of `strip` rows.
 #pragma once
 #include "../core/buffer.hpp"
 #include "rows.hpp"

@@ -23,8 +23,8 @@ ROWS_FOR_EACH_OF_MARGIN = 10
 
 
 def side_by_side(work: Callable[[T], object], items: Sequence[T], threads: int) -> None:
-    """On the kernels' own threads, which would otherwise spin on the cores that this needs. The
-    first error ends the work, and is raised."""
+    """On the kernels' own threads, which would otherwise spin on the cores that this needs. A
+    nested call gets one thread. An error ends the work, and is raised; Ctrl-C beats any other."""
     waiting, context = list(reversed(items)), contextvars.copy_context()
     errors: list[BaseException] = []
 
@@ -37,10 +37,12 @@ def side_by_side(work: Callable[[T], object], items: Sequence[T], threads: int) 
             context.copy().run(work, item)
 
     if min(threads, len(items)) > 1:
-        _native.on_each_thread(run, min(threads, len(items)), errors)
+        # All of them, as OpenMP would end those that a smaller team leaves out.
+        _native.on_each_thread(run, threads, errors)
     else:
         run()
     if errors:
+        errors.sort(key=lambda error: not isinstance(error, Exception))
         raise errors.pop()
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from nlm_cli import methods
 from nlm_cli.kernels.runtime import Planes, Runtime
 from nlm_cli.methods._interface import Noisy
+from nlm_cli.neighbourhoods import grown, wide_parts
 from nlm_cli.noise.model import NoiseModel
 from nlm_cli.noise.remove.remover import Remover
 from nlm_cli.pipeline import outliers
@@ -101,9 +102,14 @@ class Filter:
         return for_colour + (for_brightness - for_colour).mean(axis=0)
 
     def _around_outliers(self, planes: Planes, variance: Planes | None, runtime: Runtime) -> Planes:
-        """A lamp or a hot pixel would ring through the coarser scales, so there it is left out."""
+        """A hot pixel would spoil the patches around it, and a lamp would also ring through the
+        coarser scales. So they are left out."""
         ceiling = self.makeup.ceiling
-        if ceiling is None or len(self.model.scales) < 2 or not (beyond := planes > ceiling).any():
+        if ceiling is None or self.settings.is_as_published:
+            return self._cleaned(planes, variance, runtime)
+        if (beyond := planes > ceiling).any() and len(self.model.scales) < 2:
+            beyond &= ~grown(wide_parts(beyond, 1), 2)
+        if not beyond.any():
             return self._cleaned(planes, variance, runtime)
         rest = self._cleaned(filled(planes, beyond), variance, runtime)
         return np.where(beyond, planes, np.maximum(rest, planes.min(axis=(1, 2, 3), keepdims=True)))

@@ -70,7 +70,8 @@ def survey_of(source: Source, levels: Levels, settings: Settings, threads: int =
         return Survey(Estimate(given))
     look = partial(Glimpse.of, source, levels, threads=threads)
     # The first look decodes the picture.
-    glimpse = look() if given or threads == 1 else together(threads, look, get_ready)[0]
+    is_ready = given or threads == 1 or get_ready.cache_info().currsize
+    glimpse = look() if is_ready else together(threads, look, get_ready)[0]
     makeup = makeup_of(glimpse, settings)
     return Survey(Estimate(given) if given else estimated(glimpse, makeup, known.kind), makeup)
 

@@ -75,8 +75,8 @@ class Grid:
         for axis in (-2, -1):
             lines = counts.swapaxes(0, axis)
             end = len(lines) - SIDE + 1
-            counts = sum(lines[self.start + n : end + n : self.step] for n in range(SIDE))
-            counts = counts.swapaxes(0, axis)
+            first, *others = (lines[self.start + n : end + n : self.step] for n in range(SIDE))
+            counts = sum(others, first).swapaxes(0, axis)
         return counts.ravel() / np.float32(SIDE**2)
 
 

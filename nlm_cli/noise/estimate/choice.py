@@ -1,5 +1,6 @@
 """Chooses between the closed-form laws and the fitted estimate, and says when it is in doubt."""
 
+import functools
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -68,6 +69,7 @@ def _law_that_holds(evidence: Evidence, fitted: Fitted) -> NoiseModel | None:
     return law
 
 
+@functools.cache
 def get_ready() -> None:
     """Loads what the first estimate would have to wait for."""
     shipped_weights()

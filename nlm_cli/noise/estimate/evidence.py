@@ -75,10 +75,10 @@ class Evidence:
         marked, rows = np.zeros_like(self.brightest), self.brightest.any(axis=2)
         lowest = self.planes[:, rows].min(axis=0)
         marked[rows] = self.brightest[rows] & (lowest > NEARLY_WHITE * self.planes.max())
-        cells = halve(halve(marked[None])) > BLOWN
-        if not cells.any():
+        cells = halve(halve(marked[None].astype(np.float32)))
+        if cells.max() <= BLOWN:
             return self
-        blown = enlarged(cells, 4, marked.shape)[0]
+        blown = enlarged(cells, 4, marked.shape)[0] > BLOWN
         rest = copy.copy(self)
         rest.holes = blown if self.holes is None else blown | self.holes
         rest._usable = {}
