@@ -57,7 +57,7 @@ methods:
       refine_penalty: 1.5, refine_flat: 0.1, feedback: 0.32}
     camera_colour:
     - {sigma_max: 5.5, patch: 7, group: 32, window: 31, stride: 7, penalty: 0.8, match_offset: -0.25,
-      enough: 0.4, flat: 0.07, pilot_patch: 3, pilot_window: 3, pilot_decay: 1, pilot_window2: 1,
+      enough: 0.4, flat: 0.07, pilot_patch: 3, pilot_window: 3, pilot_decay: 1.2, pilot_window2: 1,
       chroma_penalty: 2.1}
     - {patch: 6, group: 32, window: 23, stride: 6, penalty: 0.6, match_offset: -0.35, enough: 1,
       flat: 0.1, pilot_patch: 3, pilot_window: 3, pilot_decay: 0.4, pilot_window2: 3, pilot_decay2: 1.4,

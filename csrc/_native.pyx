@@ -69,7 +69,7 @@ cdef extern from "kernels.hpp" namespace "nlm" nogil:
         bool center_max
 
     enum PlaneStep:
-        halving, doubling, box_summing
+        halving, doubling, box_summing, ring_contrasting
 
     struct PlaneJob:
         PlaneStep step
@@ -79,6 +79,13 @@ cdef extern from "kernels.hpp" namespace "nlm" nogil:
         bool repeats_edge
         float centre, gain
 
+    struct MixJob:
+        const float* input
+        const float* matrix
+        float* output
+        int inputs, outputs
+        Py_ssize_t pixels
+
     cppclass Tier:
         const char* name
         Status window_filter(const WindowJob&, const Control&) const
@@ -86,6 +93,7 @@ cdef extern from "kernels.hpp" namespace "nlm" nogil:
         Status find_paths(const PathJob&, const Control&) const
         Status average_paths(const PathAverageJob&, const Control&) const
         Status plane_step(const PlaneJob&) const
+        void mix_planes(const MixJob&, int) const
         double saturate(long) const
 
     const Tier* supported_tier(int)
@@ -134,8 +142,9 @@ def plane_step(
 ):
     cdef const Tier* chosen = supported_tier(supported_tiers().index(tier))
     cdef Status status
+    steps = {"halve": halving, "double": doubling, "box": box_summing, "ring": ring_contrasting}
     cdef PlaneJob job = PlaneJob(
-        {"halve": halving, "double": doubling, "box": box_summing}[step], &planes[0, 0, 0],
+        steps[step], &planes[0, 0, 0],
         &output[0], planes.shape[0], planes.shape[1], planes.shape[2], reach, repeats_edge,
         centre, gain,
     )
@@ -143,6 +152,17 @@ def plane_step(
         status = chosen.plane_step(job)
     if status == out_of_memory:
         raise MemoryError("not enough memory for the kernel's scratch space")
+
+
+def mix_planes(
+    tier, const float[:, ::1] planes, const float[:, ::1] matrix, float[::1] output, int threads
+):
+    cdef const Tier* chosen = supported_tier(supported_tiers().index(tier))
+    cdef MixJob job = MixJob(
+        &planes[0, 0], &matrix[0, 0], &output[0], planes.shape[0], matrix.shape[0], planes.shape[1]
+    )
+    with nogil:
+        chosen.mix_planes(job, threads)
 
 
 cdef bool poll(void* context, double done) noexcept nogil:

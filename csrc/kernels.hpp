@@ -86,7 +86,7 @@ struct PathAverageJob {
     bool center_max;
 };
 
-enum PlaneStep { halving, doubling, box_summing };
+enum PlaneStep { halving, doubling, box_summing, ring_contrasting };
 
 struct PlaneJob {
     PlaneStep step;
@@ -98,6 +98,15 @@ struct PlaneJob {
     float centre, gain;         // factors on a box's middle row and column, and on its sum
 };
 
+// Each output plane is a row of the matrix times the input planes.
+struct MixJob {
+    const float* input;
+    const float* matrix;
+    float* output;
+    int inputs, outputs;
+    std::ptrdiff_t pixels;
+};
+
 struct Tier {
     const char* name;
     Status (*window_filter)(const WindowJob&, const Control&);
@@ -105,6 +114,7 @@ struct Tier {
     Status (*find_paths)(const PathJob&, const Control&);
     Status (*average_paths)(const PathAverageJob&, const Control&);
     Status (*plane_step)(const PlaneJob&);
+    void (*mix_planes)(const MixJob&, int threads);
     // Runs independent multiply-adds on one thread; returns how many operations that was.
     double (*saturate)(long rounds);
 };

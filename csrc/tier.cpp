@@ -14,6 +14,7 @@ Status ridge_filter(const RidgeJob&, const Control&);
 Status find_paths(const PathJob&, const Control&);
 Status average_paths(const PathAverageJob&, const Control&);
 Status plane_step(const PlaneJob&);
+void mix_planes(const MixJob&, int);
 
 static double saturate(long rounds) {
     constexpr int chains = 12;  // more than latency times ports, fewer than the registers
@@ -29,6 +30,7 @@ static double saturate(long rounds) {
 }
 
 extern const Tier tier;
-const Tier tier = {NLM_QUOTE(NLM_TIER), window_filter, ridge_filter, find_paths, average_paths, plane_step, saturate};
+const Tier tier = {NLM_QUOTE(NLM_TIER), window_filter, ridge_filter, find_paths,
+                   average_paths,       plane_step,    mix_planes,   saturate};
 
 }  // namespace nlm::NLM_TIER

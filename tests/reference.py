@@ -186,6 +186,13 @@ def box_summed(planes, reach, repeats_edge, centre, gain):
     return gain * sliding_window_view(padded, (2 * reach + 1,) * 2, (2, 3)) @ taps @ taps
 
 
+def ring_contrast(planes):
+    padded = np.pad(planes.astype(float), [(0, 0), (0, 0), (2, 2), (2, 2)], "edge")
+    around = sliding_window_view(padded, (5, 5), (2, 3))[..., ::2, ::2].reshape(*planes.shape, 9)
+    ring = np.delete(around, 4, axis=-1)
+    return np.maximum(planes - ring.max(axis=-1), ring.min(axis=-1) - planes), np.ptp(ring, axis=-1)
+
+
 def uniforms(seed, stream):
     def mix(z):
         z = (z ^ z >> 30) * 0xBF58476D1CE4E5B9 % 2**64

@@ -10,7 +10,7 @@ import pytest
 import reference
 from nlm_cli.kernels import _native
 from nlm_cli.kernels.ordering import average_paths, find_paths
-from nlm_cli.kernels.planes import box_summed, doubled, halved
+from nlm_cli.kernels.planes import box_summed, doubled, halved, mixed, ring_contrast
 from nlm_cli.kernels.ridge import RidgeRule, ridge_filter
 from nlm_cli.kernels.runtime import Runtime
 from nlm_cli.kernels.window import Gate, WindowRule, window_filter
@@ -241,6 +241,17 @@ def test_plane_steps(tiers, seed):
         assert_close(halved(image), reference.halved(image), tier, 1e-4)
         assert_close(doubled(image), reference.doubled(image), tier, 1e-4)
         assert_close(box_summed(image, *box), reference.box_summed(image, *box), tier, 0.02)
+        assert_close(ring_contrast(image), reference.ring_contrast(image), tier, 1e-4)
+
+
+@pytest.mark.parametrize("shape", [(3, 1, 300, 301), (4, 2, 5, 7), (1, 1, 1, 1)])
+def test_mixing_planes(tiers, shape):
+    image, matrix = scene(shape), uniform(-1, 1, (2, shape[0]))
+    for tier in tiers:
+        assert_close(
+            mixed(image, matrix, 2), np.tensordot(matrix, image.astype(float), 1), tier, 1e-4
+        )
+        assert not mixed(image[[0, 0, 0]], np.array([[0.3, -0.6, 0.3]])).any()
 
 
 @pytest.mark.parametrize("penalty", [1e-12, 1e-3, 0.03, 1.0, 400.0])

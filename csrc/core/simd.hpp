@@ -80,6 +80,8 @@ template <class T> NLM_INLINE T* pinned(T* at) {
 NLM_INLINE Vec in_register(Vec value) {
 #if defined(__SSE2__)
     __asm__("" : "+v"(value));
+#elif defined(__aarch64__)
+    __asm__("" : "+w"(value));
 #endif
     return value;
 }

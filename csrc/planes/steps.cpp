@@ -1,5 +1,4 @@
-// Halving, doubling and box sums. They run on the calling thread, which has a band of the image.
-// The loops are plain enough for the compiler to vectorise.
+// Small steps on planes. All but mixing run on the calling thread, which has a band of the image.
 #include "../core/buffer.hpp"
 #include "../core/team.hpp"
 
@@ -83,9 +82,62 @@ template <class Reach> void box_plane(const PlaneJob& job, Reach reach, const fl
     }
 }
 
+// How far each pixel lies outside the range of the eight that are two away, and how wide that is.
+// The border is repeated.
+inline void ring_plane(const float* from, int height, int width, float* scratch, float* contrast, float* spread) {
+    const int padded = width + 4;
+    float *const own = scratch + 2, *const highs = own + padded, *const lows = highs + padded;
+    for (int y = 0; y < height; ++y, contrast += width, spread += width) {
+        const float *const above = from + Index(max(y - 2, 0)) * width, *const below =
+                                                                            from +
+                                                                            Index(min(y + 2, height - 1)) * width;
+        std::memcpy(own, from + Index(y) * width, width * sizeof(float));
+        each_run(width, [&](int x, auto read) NLM_LAMBDA {
+            write(highs + x, max(read(above + x), read(below + x))),
+                write(lows + x, min(read(above + x), read(below + x)));
+        });
+        for (float* line = own; line <= lows; line += padded)
+            line[-2] = line[-1] = line[0], line[width] = line[width + 1] = line[width - 1];
+        each_run(width, [&](int x, auto read) NLM_LAMBDA {
+            const auto left = read(own + x - 2), right = read(own + x + 2);
+            const auto high =
+                max(max(max(read(highs + x - 2), read(highs + x + 2)), read(highs + x)), max(left, right));
+            const auto low = min(min(min(read(lows + x - 2), read(lows + x + 2)), read(lows + x)), min(left, right));
+            write(contrast + x, max(read(own + x) - high, low - read(own + x))), write(spread + x, high - low);
+        });
+    }
+}
+
+// Products are rounded before they are added, so that equal planes cancel exactly.
+void mix_planes(const MixJob& job, [[maybe_unused]] int threads) {
+    constexpr int chunk = 2048;
+#pragma omp parallel for schedule(static) num_threads(threads) if (job.pixels > 32 * chunk)
+    for (Index start = 0; start < job.pixels; start += chunk) {
+        const int count = min<Index>(chunk, job.pixels - start);
+        for (int out = 0; out < job.outputs; ++out) {
+            const float *const factors = job.matrix + out * job.inputs, *const from = job.input + start;
+            float* const to = job.output + out * job.pixels + start;
+            specialise<3>(job.inputs, [&, pixels = job.pixels](auto inputs) {
+                for (int x = 0; x < count; x += lanes) {
+                    const auto mixed = [&](auto read) NLM_LAMBDA {
+                        Vec sum = {};
+                        for (int in = 0; in < inputs; ++in) sum += in_register(factors[in] * read(from + in * pixels));
+                        return sum;
+                    };
+                    if (x + lanes <= count)
+                        store(to + x, mixed([&](const float* at) NLM_LAMBDA { return load(at + x); }));
+                    else
+                        for (int i = x; i < count; ++i)
+                            to[i] = mixed([&](const float* at) NLM_LAMBDA { return splat(at[i]); })[0];
+                }
+            });
+        }
+    }
+}
+
 Status plane_step(const PlaneJob& job) {
     return catch_allocation_failure([&] {
-        const Buffer<float> scratch(Index(6) * job.width + 2 * job.reach);
+        const Buffer<float> scratch(Index(6) * job.width + 2 * job.reach + 12);
         const Buffer<const float*> lines(2 * job.reach + 1);
         const Index pixels = Index(job.height) * job.width;
         for (Index plane = 0; plane < job.planes; ++plane) {
@@ -95,6 +147,9 @@ Status plane_step(const PlaneJob& job) {
                             job.output + plane * divide_up(job.height, 2) * divide_up(job.width, 2));
             else if (job.step == doubling)
                 double_plane(from, job.height, job.width, scratch, job.output + 4 * plane * pixels);
+            else if (job.step == ring_contrasting)
+                ring_plane(from, job.height, job.width, scratch, job.output + 2 * plane * pixels,
+                           job.output + (2 * plane + 1) * pixels);
             else
                 specialise<1>(job.reach, [&](auto reach) {
                     box_plane(job, reach, from, lines, scratch, job.output + plane * pixels);

@@ -4,7 +4,6 @@ import functools
 from collections.abc import Callable, Generator, Sequence
 from dataclasses import dataclass
 
-from nlm_cli.batch.cluster import run_on_cluster
 from nlm_cli.batch.cores import Cores, Item, Result, map_ahead
 from nlm_cli.batch.outcome import Outcome, Task, attempt
 from nlm_cli.machine import thread_count
@@ -27,6 +26,8 @@ def run_tasks(
 ) -> Generator[Outcome[Result], None, None]:
     """Outcomes in the items' order. `progress` hears an item's number and its share done."""
     if where.scheduler is not None and items:
+        from nlm_cli.batch.cluster import run_on_cluster
+
         return run_on_cluster(task, items, where.scheduler, where.threads)
     threads = thread_count(where.threads)
     # The extra one fills the gaps while others wait for the disk or the interpreter.

@@ -6,26 +6,20 @@ import time
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass, field, replace
-from typing import IO, Any
-
-import numpy as np
+from typing import IO, Any, Protocol, Self
 
 from nlm_cli.batch.companions import notes_on_companions
 from nlm_cli.batch.cores import SMALL, Cores
 from nlm_cli.batch.frames import DenoisedFrames
 from nlm_cli.batch.plan import Job
 from nlm_cli.batch.residual import Residual
-from nlm_cli.batch.surveys import levels_by_frame
 from nlm_cli.io import formats
 from nlm_cli.io.atomic import write_bytes
 from nlm_cli.io.convert import for_format, retyped
 from nlm_cli.io.files import open_input, read_image, write_image
 from nlm_cli.io.record import ImageFile, Limits
 from nlm_cli.kernels.runtime import Progress
-from nlm_cli.noise.synthesis.recipe import NoiseMaker, Recipe
-from nlm_cli.pipeline.levels import cast_colours, convert, keep_no_data
 from nlm_cli.pipeline.settings import Settings
-from nlm_cli.source import Array
 
 
 @dataclass(frozen=True)
@@ -44,7 +38,7 @@ class Done:
 
 
 @contextmanager
-def _admitted(file: IO[bytes], limits: Limits, cores: Cores) -> Iterator[ImageFile]:
+def admitted(file: IO[bytes], limits: Limits, cores: Cores) -> Iterator[ImageFile]:
     """Waits for room in memory: by the file's size first, since some readers decode at once."""
     size = os.fstat(file.fileno()).st_size
     with cores.room_for(size):
@@ -59,11 +53,14 @@ class DenoiseTask:
     output: Output
     residual_gain: float | None = None
 
+    def overwriting(self) -> Self:
+        return replace(self, output=replace(self.output, overwrite=True))
+
     def __call__(self, job: Job, cores: Cores, progress: Progress) -> Done:
         started, output = time.perf_counter(), self.output
         with ExitStack() as stack:
             file = stack.enter_context(open_input(job.input))
-            image = stack.enter_context(_admitted(file, output.limits, cores))
+            image = stack.enter_context(admitted(file, output.limits, cores))
             target = formats.FORMATS[job.format or image.format]
             image, dtype = retyped(image, target, output.dtype)
             denoised = DenoisedFrames(image, self.settings, dtype, cores, progress)
@@ -103,45 +100,10 @@ class DenoiseTask:
         return Done(facts, on_file + notes_on_companions(job) + notes)
 
 
-@dataclass(frozen=True)
-class AddNoiseTask:
-    recipe: Recipe
-    seed: int
-    data_range: float | None
-    output: Output
+class FileTask(Protocol):
+    def __call__(self, job: Job, cores: Cores, progress: Progress) -> Done: ...
 
-    def __call__(self, job: Job, cores: Cores, progress: Progress) -> Done:
-        with open_input(job.input) as file, _admitted(file, self.output.limits, cores) as image:
-            target = formats.FORMATS[job.format or image.format]
-            image, dtype = retyped(image, target, self.output.dtype)
-            levels_of = levels_by_frame(image.frames, self.data_range, dtype)
-            maker = NoiseMaker(self.recipe, self.seed)
-
-            def read(number: int, rows: slice) -> Array:
-                frame = image.frames[number]
-                source, levels, clean = frame.source, levels_of(frame), frame.pixels(rows)
-                stored = np.dtype(np.uint8) if source.dtype.kind == "b" else source.dtype
-                result = convert(clean, source, levels, dtype or stored)
-                colours = clean[..., source.colours]
-                noisy = maker.add(colours, levels.black, levels.range, source.rgb, rows)
-                noisy = keep_no_data(noisy, colours, source)
-                result[..., source.colours] = cast_colours(noisy, source, levels, result.dtype)
-                progress((number + 1) / len(image.frames))
-                return result
-
-            frames = [
-                frame
-                if frame.is_mask
-                else replace(frame.reading(functools.partial(read, number), dtype), bilevel=False)
-                for number, frame in enumerate(image.frames)
-            ]
-            result = for_format(replace(image, frames=frames), target)
-            notes = write_image(result, job.output, self.output.overwrite, self.output.quality)
-            facts = self.recipe.facts(levels_of(image.frames[0]).range) | {"seed": self.seed}
-        return Done(facts, [*result.notes, *notes, *notes_on_companions(job)])
-
-
-FileTask = DenoiseTask | AddNoiseTask
+    def overwriting(self) -> "FileTask": ...
 
 
 @dataclass(frozen=True)
@@ -152,5 +114,4 @@ class OnCluster:
     folder: str
 
     def __call__(self, job: Job, cores: Cores, progress: Progress) -> Done:
-        task = replace(self.task, output=replace(self.task.output, overwrite=True))
-        return task(job.seen_from(self.folder), cores, progress)
+        return self.task.overwriting()(job.seen_from(self.folder), cores, progress)

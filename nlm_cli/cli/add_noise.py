@@ -4,7 +4,7 @@ from typing import Any
 
 import click
 
-from nlm_cli.batch.tasks import AddNoiseTask
+from nlm_cli.batch.adding_noise import AddNoiseTask
 from nlm_cli.cli import options
 from nlm_cli.cli.file_batch import output_of, run_file_batch
 from nlm_cli.errors import UsageError

@@ -73,30 +73,37 @@ def _rows(array: Array, height: int, start: int, stop: int) -> Array:
 
 
 def in_bands(
-    function: Callable[..., Array], arrays: Sequence[Array | None], threads: int, reach: int = 0
+    function: Callable[..., Array | list[Array]],
+    arrays: Sequence[Array | None],
+    threads: int,
+    reach: int = 0,
 ) -> Array:
     """function(*arrays), for one that looks at most `reach` rows far.
 
-    The first array has the full size. The others and the result may be halved once or twice.
+    The first array has the full size. The others and the result may be halved once or twice. A
+    list of results is joined along the channels.
     """
     assert arrays[0] is not None
     depth, height, width = arrays[0].shape[-3:]
     margin = -(-reach // STEP) * STEP
     bands = bands_of(height, depth * width, margin, len(arrays[0]))
     if len(bands) == 1:
-        return function(*arrays)
+        result = function(*arrays)
+        return np.concatenate(result) if isinstance(result, list) else np.ascontiguousarray(result)
     whole: list[Array] = []
     lock = threading.Lock()
 
     def work(band: slice) -> None:
         top, bottom = max(band.start - margin, 0), min(band.stop + margin, height)
-        part = function(*(None if a is None else _rows(a, height, top, bottom) for a in arrays))
+        result = function(*(None if a is None else _rows(a, height, top, bottom) for a in arrays))
+        parts = result if isinstance(result, list) else [result]
         with lock:
             if not whole:
+                part, channels = parts[0], sum(map(len, parts))
                 rows = -(-height // _scale(part, bottom - top))
-                whole.append(np.empty((*part.shape[:-2], rows, part.shape[-1]), part.dtype))
-        kept = _rows(part, bottom - top, band.start - top, band.stop - top)
-        _rows(whole[0], height, band.start, band.stop)[:] = kept
+                whole.append(np.empty((channels, part.shape[1], rows, part.shape[3]), part.dtype))
+        kept = [_rows(part, bottom - top, band.start - top, band.stop - top) for part in parts]
+        np.concatenate(kept, out=_rows(whole[0], height, band.start, band.stop))
 
     side_by_side(work, bands, threads)
     return whole.pop()

@@ -1,4 +1,4 @@
-"""Small steps over the last two axes of an array. Results are float32."""
+"""Small steps on the planes of an array. Results are float32."""
 
 from typing import Any
 
@@ -54,3 +54,22 @@ def box_summed(
 
 def local_means(values: NDArray[Any], reach: int, repeats_edge: bool = False) -> Planes:
     return box_summed(values, reach, repeats_edge, gain=(2 * reach + 1) ** -2)
+
+
+def ring_contrast(values: NDArray[Any]) -> tuple[Planes, Planes]:
+    """How far each pixel lies outside the range of the eight that are two away, and how wide that
+    range is. The border is repeated."""
+    both = _run("ring", values, (2, *values.shape[-2:]))
+    return both[..., 0, :, :], both[..., 1, :, :]
+
+
+def mixed(planes: NDArray[Any], matrix: NDArray[Any], threads: int = 1) -> Planes:
+    """The matrix times each pixel's channels, which lie along the first axis."""
+    if matrix.shape[1:] != planes.shape[:1]:
+        raise ValueError(f"a matrix of {matrix.shape} cannot mix {len(planes)} planes")
+    output = np.empty((len(matrix), *planes.shape[1:]), np.float32)
+    if output.size:
+        rows, factors = (np.ascontiguousarray(each, np.float32) for each in (planes, matrix))
+        flat = rows.reshape(len(rows), -1)
+        _native.mix_planes(active_tier(), flat, factors, output.reshape(-1), threads)
+    return output

@@ -58,7 +58,10 @@ class Runtime:
         return Runtime(self.threads, lambda done: self.progress(start + share * done))
 
     def in_bands(
-        self, function: Callable[..., Planes], *arrays: NDArray[Any] | None, reach: int = 0
+        self,
+        function: Callable[..., Planes | list[Planes]],
+        *arrays: NDArray[Any] | None,
+        reach: int = 0,
     ) -> Planes:
         return in_bands(function, arrays, self.threads, reach)
 

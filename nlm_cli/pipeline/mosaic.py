@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from nlm_cli.colour import mixed
+from nlm_cli.kernels.planes import mixed
 from nlm_cli.kernels.runtime import Planes
 from nlm_cli.neighbourhoods import Mask, box_means, grown
 from nlm_cli.noise.estimate.blocks import ACROSS, DCT, DOWN, SIDE, SMALLEST, Blocks, product

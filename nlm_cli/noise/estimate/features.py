@@ -11,8 +11,9 @@ from functools import partial
 
 import numpy as np
 
-from nlm_cli.colour import ROOT_3, to_opponent, to_rgb
-from nlm_cli.kernels.bands import in_bands, together
+from nlm_cli.colour import OPPONENT, ROOT_3, to_rgb
+from nlm_cli.kernels.bands import together
+from nlm_cli.kernels.planes import mixed
 from nlm_cli.kernels.runtime import Planes
 from nlm_cli.neighbourhoods import Mask
 from nlm_cli.noise.estimate.blocks import (
@@ -199,9 +200,9 @@ def _from_hints(hints: Hints, reference: float) -> tuple[Values, Values]:
     return np.concatenate([iso, tables[0]]), tables[1 if len(hints.jpeg_tables) > 1 else 0]
 
 
-def measured_planes(planes: Planes, rgb: bool) -> Planes:
+def measured_planes(planes: Planes, rgb: bool, threads: int = 1) -> Planes:
     """Grey, or opponent colours in which brightness is the mean of the channels."""
-    return to_opponent(planes) / np.float32(ROOT_3) if rgb else planes
+    return mixed(planes, OPPONENT / ROOT_3, threads) if rgb else planes
 
 
 def _scales(evidence: Evidence, planes: Planes) -> list[_Scale]:
@@ -219,10 +220,7 @@ def _share(marked: Mask) -> float:
 
 def features_of(evidence: Evidence) -> Features | None:
     """For one channel, or RGB. None if no block is usable."""
-    measured = partial(measured_planes, rgb=evidence.rgb)
-    planes = (
-        in_bands(measured, [evidence.planes], evidence.threads) if evidence.rgb else evidence.planes
-    )
+    planes = measured_planes(evidence.planes, evidence.rgb, evidence.threads)
     scales = _scales(evidence, planes)
     if not scales:
         return None

@@ -6,7 +6,8 @@ from functools import partial
 
 import numpy as np
 
-from nlm_cli.colour import mixed, to_opponent, to_rgb, whitening_opponent
+from nlm_cli.colour import OPPONENT, to_opponent, to_rgb, whitening_opponent
+from nlm_cli.kernels.planes import mixed
 from nlm_cli.kernels.runtime import Planes, Runtime
 from nlm_cli.methods._interface import Noisy
 from nlm_cli.noise.model import NoiseModel, Values
@@ -27,7 +28,8 @@ MOSAIC_MIX = np.kron([[1, 1], [1, -1]], [[1, 1], [1, -1]]) / 2
 
 
 def _built_on(planes: Planes, coarse: Planes, cleaned: Planes) -> Planes:
-    return planes + double(cleaned - coarse, planes.shape)
+    change = double(cleaned - coarse, planes.shape)
+    return np.add(change, planes, out=change)
 
 
 def _with_shrunk_colour(
@@ -37,17 +39,17 @@ def _with_shrunk_colour(
     coarse: Planes,
     cleaned: Planes,
     variance: Planes | None,
-) -> Planes:
+) -> list[Planes]:
     octave = shrunk_octave(colour, coarse, sigmas, variance)
     octave += double(cleaned, colour.shape)
-    return np.concatenate([brightness, octave])
+    return [brightness, octave]
 
 
 def _with_colour_contrast(
     sigmas: Values, planes: Planes, result: Planes, variance: Planes | None
-) -> Planes:
+) -> list[Planes]:
     colour = result[1:] + lost_contrast(planes[1:], result[1:], sigmas, variance)
-    return np.concatenate([result[:1], colour])
+    return [result[:1], colour]
 
 
 @dataclass(frozen=True)
@@ -70,11 +72,11 @@ class Remover:
         model, sigmas = self.model, working_sigmas(self.model, self.strength)
         if model.factor:
             variance = runtime.in_bands(self._variance_by_brightness, planes)
-        mixes = runtime.in_bands(to_opponent, planes) if model.opponent else planes
+        mixes = to_opponent(planes, runtime.threads) if model.opponent else planes
         result = self._coarse_to_fine(mixes, sigmas, rgb and not model.opponent, variance, runtime)
         del mixes
         if model.opponent:
-            result = runtime.in_bands(to_rgb, result)
+            result = to_rgb(result, runtime.threads)
         return self._conserved(planes, result, rgb, variance, runtime) if self.conserve else result
 
     def _conserved(
@@ -108,7 +110,7 @@ class Remover:
         return stabiliser.restored(planes, cleaned, spots)
 
     def _variance_by_brightness(self, planes: Planes) -> Planes:
-        brightness = halve(halve(planes.mean(axis=0, keepdims=True)))
+        brightness = halve(halve(planes)).mean(axis=0, keepdims=True)
         coarse = np.interp(brightness, self.model.brightness, np.square(self.model.factor))
         return enlarged(coarse.astype(np.float32), 4, planes.shape)
 
@@ -156,19 +158,12 @@ class Remover:
             return result
         sigma = float(sigmas[0] if self.model.opponent else sigmas.mean())
         gains, is_even = sigma / sigmas, len(sigmas) == 1
-        if rgb and not is_even:
-            mix = whitening_opponent(gains)
-            result = self.denoise_white(Noisy(mixed(planes, mix), sigma, variance, True), runtime)
-            return mixed(result, np.linalg.inv(mix))
-        if rgb:
-            noisy = Noisy(runtime.in_bands(to_opponent, planes), sigma, variance, True)
-            return runtime.in_bands(to_rgb, self.denoise_white(noisy, runtime))
-        if self.mosaic:
-            noisy = Noisy(mixed(planes, MOSAIC_MIX), sigma, variance)
-            return mixed(self.denoise_white(noisy, runtime), MOSAIC_MIX)
-        if is_even:
+        if is_even and not (rgb or self.mosaic):
             return self.denoise_white(Noisy(planes, sigma, variance), runtime)
-        gains = gains.astype(np.float32).reshape(-1, 1, 1, 1)
-        even = runtime.in_bands(lambda part: part * gains, planes)
-        result = self.denoise_white(Noisy(even, sigma, variance, self.model.opponent), runtime)
-        return runtime.in_bands(lambda part: part / gains, result)
+        if rgb:
+            mix = OPPONENT if is_even else whitening_opponent(gains)
+        else:
+            mix = MOSAIC_MIX if self.mosaic else np.diag(gains)
+        is_opponent = rgb or (self.model.opponent and not self.mosaic)
+        even = Noisy(mixed(planes, mix, runtime.threads), sigma, variance, is_opponent)
+        return mixed(self.denoise_white(even, runtime), np.linalg.inv(mix), runtime.threads)

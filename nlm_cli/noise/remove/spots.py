@@ -9,15 +9,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from nlm_cli.kernels.planes import ring_contrast
 from nlm_cli.kernels.runtime import Planes
 from nlm_cli.neighbourhoods import Mask, box_means, grown
 from nlm_cli.noise.model import Values
 from nlm_cli.pyramid import double, halve
 
 SPOT_REACH = 12  # in pixels
-RING = [(y, x) for y in (0, 2, 4) for x in (0, 2, 4) if (y, x) != (2, 2)]
-# A spot lies above or below all of that ring: by this many noise deviations, and by this many
-# times the ring's own spread.
+# A spot lies above or below all of the ring of cells two away: by this many noise deviations, and
+# by this many times the ring's own spread.
 FAINT, BRIGHT = (2.5, 0.7), (6.0, 2.0)
 
 
@@ -38,23 +38,15 @@ class Spots:
         cls, result: Planes, deviation: Values | float, together: bool, skirts: bool = True
     ) -> "Spots":
         """With `together`, a spot in one channel counts in all."""
-        cells = halve(result)
-        height, width = cells.shape[2:]
-        padded = np.pad(cells, [(0, 0), (0, 0), (2, 2), (2, 2)], "edge")
-        first, *rest = (padded[..., y : y + height, x : x + width] for y, x in RING)
-        highest, lowest = first.copy(), first.copy()
-        for each in rest:
-            np.maximum(highest, each, out=highest)
-            np.minimum(lowest, each, out=lowest)
-        contrast, spread = np.maximum(cells - highest, lowest - cells), highest - lowest
-        faint, bright = (
-            (contrast > noises * deviation) & (contrast > spreads * spread)
-            for noises, spreads in (FAINT, BRIGHT)
-        )
-        return cls(
-            _around(faint, 2, together) if skirts and faint.any() else None,
-            _around(bright, 1, together) if bright.any() else None,
-        )
+        contrast, spread = ring_contrast(halve(result))
+
+        def around(noises: float, spreads: float, reach: int) -> Planes | None:
+            spots = contrast > noises * deviation
+            if spots.any():
+                spots &= contrast > spreads * spread
+            return _around(spots, reach, together) if spots.any() else None
+
+        return cls(around(*FAINT, 2) if skirts else None, around(*BRIGHT, 1))
 
     def restored(self, noisy: Planes, result: Planes) -> Planes:
         if self.skirts is None and self.cores is None:
@@ -65,4 +57,5 @@ class Spots:
             back = self.skirts * (0.75 * box_means(removed, 1) + 0.25 * removed)
         if self.cores is not None:
             back += self.cores * (removed - back)
-        return result + double(back, result.shape)
+        change = double(back, result.shape)
+        return np.add(change, result, out=change)
