@@ -45,8 +45,9 @@ cdef extern from "kernels.hpp" namespace "nlm" nogil:
         const float* variance
         const float* penalty
         float* output
-        int variance_channels, guide_channels, channels, height, width
-        int patch, group, window, stride, tile_rows, tile_columns, solo_channels
+        int variance_channels, guide_channels, channels, depth, height, width
+        int patch, group, window, stride, patch_depth, window_depth, stride_depth
+        int slice_window, drift, tile_slices, tile_rows, tile_columns, solo_channels
         float pixel_share, pixel_penalty, enough, flat
 
     struct PathJob:
@@ -249,8 +250,11 @@ cdef class Call:
         cdef RidgeJob job = RidgeJob(
             first(guide), first(pilot), first(noisy), first(variance), &penalty[0],
             first(output), 0 if variance is None else len(variance), guide.shape[0],
-            noisy.shape[0], noisy.shape[2], noisy.shape[3],
-            rule.patch, rule.group, rule.window, rule.stride, tile[0], tile[1], rule.solo_channels,
+            noisy.shape[0], noisy.shape[1], noisy.shape[2], noisy.shape[3],
+            rule.patch, rule.group, rule.window, rule.stride,
+            rule.patch_depth, rule.window_depth, rule.stride_depth,
+            rule.slice_window or rule.window, rule.drift,
+            tile[0], tile[1], tile[2], rule.solo_channels,
             rule.pixel_share, rule.pixel_penalty, rule.enough, rule.flat,
         )
         with nogil:

@@ -54,9 +54,13 @@ struct RidgeJob {
     const float* penalty;   // lambda * sigma^2 for each channel
     float* output;          // zeroed
     int variance_channels;  // 0, 1 or all
-    int guide_channels, channels, height, width;
+    int guide_channels, channels, depth, height, width;
     int patch, group, window, stride;
-    int tile_rows, tile_columns;  // in references; a tile spans window + 2 patch pixels at least
+    int patch_depth, window_depth, stride_depth;
+    // Other slices are searched in windows of this side. Each lies around the best match of the slice
+    // before it, at most `drift` pixels from the reference.
+    int slice_window, drift;
+    int tile_slices, tile_rows, tile_columns;  // in references; tiles that are two apart must not touch
     int solo_channels;            // solved one by one; the channels after them share one solve
     float pixel_share, pixel_penalty;
     float enough;  // a reference is skipped if all its pixels have this much weight

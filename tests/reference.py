@@ -124,43 +124,65 @@ def ridge_group(pilot, noisy, penalty, rule):
 
 
 def ridge_references(size, rule):
-    """In the order that decides which are skipped: a quarter of the tiles at a time, and within a
-    tile every other reference first."""
-    down, across = (sorted({*range(0, n - rule.patch, rule.stride), n - rule.patch}) for n in size)
+    """In the order that decides which are skipped: every other tile at a time, and within a tile
+    every other reference first."""
+    sides, strides = (rule.patch_depth, *[rule.patch] * 2), (rule.stride_depth, *[rule.stride] * 2)
+    axes = [sorted({*range(0, n - p, s), n - p}) for n, p, s in zip(size, sides, strides, strict=True)]
 
     def turn(numbers):
-        (tile_y, y), (tile_x, x) = map(divmod, numbers, rule.tile(size))
-        return tile_y % 2, tile_x % 2, tile_y, tile_x, (y + x) % 2, y % 2, y, x
+        tile, (_, y, x) = np.divmod(numbers, rule.tile(size))
+        return *tile % 2, *tile, ((y + x) % 2 * 2 + y % 2 - numbers[0]) % 4, numbers
 
-    return [(down[y], across[x]) for y, x in sorted(np.ndindex(len(down), len(across)), key=turn)]
+    order = sorted(np.ndindex(*map(len, axes)), key=turn)
+    return [tuple(axis[n] for axis, n in zip(axes, numbers, strict=True)) for numbers in order]
+
+
+def ridge_members(guides, reference, rule):
+    """The group's corners as (z, y, x) arrays, with the reference first."""
+
+    def search(z, y, x, window):
+        top, left = max(y - window // 2, 0), max(x - window // 2, 0)
+        near = guides[z, top : y + window // 2 + 1, left : x + window // 2 + 1]
+        places = np.indices((1, *near.shape[:2])).reshape(3, -1).T + np.array([z, top, left])
+        return places, ((near - guides[reference]) ** 2).sum(axis=(2, 3, 4, 5)).ravel()
+
+    found, own = [search(*reference, rule.window)], np.array(reference)
+    for step in (-1, 1):
+        around = own
+        for z in own[0] + step * np.arange(1, rule.window_depth // 2 + 1):
+            if 0 <= z < len(guides):
+                found.append(search(z, *around[1:], rule.slice_window or rule.window))
+                around = found[-1][0][found[-1][1].argmin()].clip(own - rule.drift, own + rule.drift)
+    places, distances = map(np.concatenate, zip(*found, strict=True))
+    distances[(places == own).all(axis=1)] = -1
+    return tuple(places[np.argsort(distances, kind="stable")[: rule.group]].T)
 
 
 def ridge_filter(noisy, pilot, guide, penalty, rule, variance=None):
-    side, radius = rule.patch, rule.window // 2
-    guides, pilots, noisies = (all_patches(image, side) for image in (guide, pilot, noisy))
+    sides = rule.patch_depth, rule.patch, rule.patch
+    guides, pilots, noisies = (
+        np.moveaxis(sliding_window_view(image.astype(float), sides, (1, 2, 3)), 0, 3)
+        for image in (guide, pilot, noisy)
+    )
     channels = list(range(len(noisy)))
     solves = [[c] for c in channels[: rule.solo_channels]] + [channels[rule.solo_channels :]]
     sums, totals = np.zeros(noisy.shape), np.zeros(noisy.shape)
-    for y, x in ridge_references(noisy.shape[2:], rule):
-        if totals[0, 0, y : y + side, x : x + side].min() > rule.enough:
+
+    def patch(corner):
+        return tuple(slice(at, at + side) for at, side in zip(corner, sides, strict=True))
+
+    for reference in ridge_references(noisy.shape[1:], rule):
+        if totals[0][patch(reference)].min() > rule.enough:
             continue
-        top, left = max(y - radius, 0), max(x - radius, 0)
-        near = guides[top : y + radius + 1, left : x + radius + 1]
-        distances = ((near - guides[y, x]) ** 2).sum(axis=(2, 3, 4))
-        distances[y - top, x - left] = -1
-        order = np.argsort(distances, axis=None, kind="stable")[: rule.group]
-        ys, xs = np.add(np.unravel_index(order, distances.shape), [[top], [left]])
-        local = np.array(penalty, float)
+        members, local = ridge_members(guides, reference, rule), np.array(penalty, float)
         if variance is not None:
-            local *= variance[:, 0, ys + side // 2, xs + side // 2].mean(axis=1)
+            local *= variance[:, *(members + np.array(sides)[:, None] // 2)].mean(axis=1)
         for solve in filter(None, solves):
-            g, z = (patches[ys, xs][:, solve].reshape(len(ys), -1) for patches in (pilots, noisies))
+            g, z = (p[members][:, solve].reshape(len(members[0]), -1) for p in (pilots, noisies))
             estimates, weights = ridge_group(g, z, local[solve].mean(), rule)
-            for i, j, estimate, weight in zip(ys, xs, estimates, weights, strict=True):
-                sums[solve, 0, i : i + side, j : j + side] += weight * estimate.reshape(
-                    -1, side, side
-                )
-                totals[solve, 0, i : i + side, j : j + side] += weight
+            for *corner, estimate, weight in zip(*members, estimates, weights, strict=True):
+                sums[solve, *patch(corner)] += weight * estimate.reshape(-1, *sides)
+                totals[solve, *patch(corner)] += weight
     return sums / totals
 
 

@@ -63,20 +63,26 @@ inline void copy_mirrored(const float* from, Point size, Point corner, Point ext
     }
 }
 
-// Planes with padded rows, so that vectors may run past the end of a row.
+// Planes with padded rows, and spare ones at the end, so that vectors may run past either.
 struct PaddedPlanes {
     const int channels;
-    const Index row, plane;
+    const Index row, slice, plane;
     Buffer<float> data;
 
-    PaddedPlanes(int channels, int height, int width)
-        : channels(channels), row(row_stride(width + cache_line)), plane(row * height), data(plane * channels) {}
+    PaddedPlanes(int channels, Point size, int spare_rows = 0)
+        : channels(channels),
+          row(row_stride(size.x + cache_line)),
+          slice(row * size.y),
+          plane(slice * size.z),
+          data(plane * channels + spare_rows * row) {}
+    PaddedPlanes(int channels, int height, int width) : PaddedPlanes(channels, {1, height, width}) {}
 
     void fill(const float* from, Point size, Point corner, Point extent) {
         for (int c = 0; c < channels; ++c)
-            copy_mirrored(from + Index(c) * size.y * size.x, size, corner, extent, data + c * plane, row, 0);
+            copy_mirrored(from + Index(c) * size.z * size.y * size.x, size, corner, extent, data + c * plane, row, slice);
     }
     float* at(int y, int x) const { return data + y * row + x; }
+    Index step(Point by) const { return by.z * slice + by.y * row + by.x; }
 };
 
 }  // namespace nlm::NLM_TIER

@@ -7,38 +7,52 @@ namespace nlm::NLM_TIER {
 
 // Reference patches along one axis: every stride-th position, and the last one.
 struct ReferenceAxis {
-    int last, stride, count, per_tile, tiles;
+    int size, patch, reach, stride, count, per_tile, tiles;
 
-    ReferenceAxis(const RidgeJob& job, int size, int per_tile)
-        : last(size - job.patch),
-          stride(job.stride),
-          count(divide_up(last, stride) + 1),
+    ReferenceAxis(int size, int patch, int reach, int stride, int per_tile)
+        : size(size),
+          patch(patch),
+          reach(reach),
+          stride(stride),
+          count(divide_up(size - patch, stride) + 1),
           per_tile(per_tile),
           tiles(divide_up(count, per_tile)) {}
-    int position(int number) const { return min(number * stride, last); }
+    int position(int number) const { return min(number * stride, size - patch); }
+    int first(int tile) const { return tile * per_tile; }
+    int end(int tile) const { return min((tile + 1) * per_tile, count); }
+    // Of the pixels that a tile's groups may hold.
+    int corner(int tile) const { return max(position(first(tile)) - reach, 0); }
+    int extent(int tile) const { return min(position(end(tile) - 1) + reach + patch, size) - corner(tile); }
+    int longest() const { return min((per_tile - 1) * stride + 2 * reach + patch, size); }
 };
 
 struct RidgePlan {
     const RidgeJob& job;
-    const ReferenceAxis down, across;
+    const Point size;
+    const int reach;  // within a slice
+    const ReferenceAxis deep, down, across;
     const int solves;  // for each group
-    const Index pixels;
     CornerWeights weights;
 
     explicit RidgePlan(const RidgeJob& job)
         : job(job),
-          down(job, job.height, job.tile_rows),
-          across(job, job.width, job.tile_columns),
+          size{job.depth, job.height, job.width},
+          reach(max(job.window / 2, job.window_depth > 1 ? job.drift + job.slice_window / 2 : 0)),
+          deep(job.depth, job.patch_depth, job.window_depth / 2, job.stride_depth, job.tile_slices),
+          down(job.height, job.patch, reach, job.stride, job.tile_rows),
+          across(job.width, job.patch, reach, job.stride, job.tile_columns),
           solves(min(job.solo_channels + 1, job.channels)),
-          pixels(Index(job.height) * job.width),
-          weights(solves, job.height, job.width, job.patch) {}
+          weights(solves, size, job.patch) {}
+
+    Point tile(int number) const {
+        return {number / (down.tiles * across.tiles), number / across.tiles % down.tiles, number % across.tiles};
+    }
 };
 
 class RidgeWorker {
     Team& team;
     const RidgePlan& plan;
     const RidgeJob& job;
-    const int radius;
     const Point span;
     GroupFinder finder;
     const int32_t* const members;
@@ -106,7 +120,7 @@ class RidgeWorker {
     float group_variance(int channel, int count) const {
         if (!job.variance) return 1;
         const float* const centres =
-            variance.at(job.patch / 2, job.patch / 2) + channel % variance.channels * variance.plane;
+            variance.data + variance.step({job.patch_depth / 2, job.patch / 2, job.patch / 2}) + channel % variance.channels * variance.plane;
         float sum = 0;
         for (int i = 0; i < count; ++i) sum += centres[members[i]];
         return sum / count;
@@ -119,56 +133,68 @@ class RidgeWorker {
         const int area = side * side;
         for (int solve = 0; solve < plan.solves; ++solve) {
             const int channels = solve + 1 < plan.solves ? 1 : job.channels - solve;
+            // body(offset of one slice of one channel, where it stands in a patch)
+            const auto each_layer = [&](auto body) {
+                for (int c = 0, start = 0; c < channels; ++c)
+                    for (int k = 0; k < job.patch_depth; ++k, start += area) body((solve + c) * pilot.plane + k * pilot.slice, start);
+            };
             const auto collect_all = [&](const PaddedPlanes& from, Matrix to) {
-                for (int c = 0; c < channels; ++c)
-                    collect<Width>(side, from.data + (solve + c) * from.plane, count, to, c * area);
+                each_layer([&](Index layer, int start) { collect<Width>(side, from.data + layer, count, to, start); });
                 return to;
             };
+            each_layer([&](Index layer, int start) { collect_differences(side, pilot.data + layer, count, start); });
             float penalty = 0;
-            for (int c = 0; c < channels; ++c) {
-                collect_differences(side, pilot.data + (solve + c) * pilot.plane, count, c * area);
-                penalty += job.penalty[solve + c] * group_variance(solve + c, count) / channels;
-            }
+            for (int c = 0; c < channels; ++c) penalty += job.penalty[solve + c] * group_variance(solve + c, count) / channels;
             collect_all(noisy, solver.noisy);
             if (job.pixel_share) collect_all(pilot, solver.pilot);
-            Matrix estimate = solver.solve(count, channels * area, penalty);
+            Matrix estimate = solver.solve(count, channels * job.patch_depth * area, penalty);
             if (!estimate.data) estimate = collect_all(pilot, solver.pilot);
-            for (int c = 0; c < channels; ++c)
-                put_back<Width>(side, sums.data + (solve + c) * pilot.plane, count, estimate, c * area);
-            float* const corners = weights.at(solve, 0, 0);
-            for (int i = 0; i < count; ++i) corners[members[i]] += solver.weights[i];
+            each_layer([&](Index layer, int start) { put_back<Width>(side, sums.data + layer, count, estimate, start); });
+            for (int k = 0; k < job.patch_depth; ++k) {
+                float* const corners = weights.at(solve, {k, 0, 0});
+                for (int i = 0; i < count; ++i) corners[members[i]] += solver.weights[i];
+            }
         }
     }
 
+    Point in_image(Point p) const { return {corner.z + p.z, corner.y + p.y, corner.x + p.x}; }
+
     NLM_NOINLINE void read() {
-        const Point size{1, job.height, job.width};
+        const Point size = plan.size;
         finder.read(job.guide, size, corner, extent), variance.fill(job.variance, size, corner, extent);
         pilot.fill(job.pilot, size, corner, extent), noisy.fill(job.noisy, size, corner, extent);
         std::memset(sums.data, 0, sums.channels * sums.plane * sizeof(float));
         // With what the tiles of earlier phases have left there.
         for (int solve = 0; solve < plan.solves; ++solve)
-            for (int y = -job.patch; y < extent.y; ++y)
-                std::memcpy(weights.at(solve, y, -job.patch),
-                            plan.weights.at(solve, corner.y + y, corner.x - job.patch),
-                            (extent.x + job.patch) * sizeof(float));
+            for (int z = 0; z < extent.z; ++z)
+                for (Point p{z, -job.patch, -job.patch}; p.y < extent.y; ++p.y)
+                    std::memcpy(weights.at(solve, p), plan.weights.at(solve, in_image(p)), (extent.x + job.patch) * sizeof(float));
     }
 
     NLM_NOINLINE void write() {
-        for (int y = 0; y < extent.y; ++y) {
-            for (int c = 0; c < job.channels; ++c) {
-                float* const to = job.output + c * plan.pixels + Index(corner.y + y) * job.width + corner.x;
-                const float* const from = sums.at(y, 0) + c * sums.plane;
-                for (int x = 0; x < extent.x; ++x) to[x] += from[x];
+        for (int z = 0; z < extent.z; ++z) {
+            for (Point p{z, 0, 0}; p.y < extent.y; ++p.y) {
+                const Point at = in_image(p);
+                for (int c = 0; c < job.channels; ++c) {
+                    float* const to = job.output + ((Index(c) * job.depth + at.z) * job.height + at.y) * job.width + at.x;
+                    const float* const from = sums.data + sums.step(p) + c * sums.plane;
+                    for (int x = 0; x < extent.x; ++x) to[x] += from[x];
+                }
+                for (int solve = 0; solve < plan.solves; ++solve)
+                    std::memcpy(plan.weights.at(solve, at), weights.at(solve, p), extent.x * sizeof(float));
             }
-            for (int solve = 0; solve < plan.solves; ++solve)
-                std::memcpy(plan.weights.at(solve, corner.y + y, corner.x), weights.at(solve, y, 0),
-                            extent.x * sizeof(float));
         }
     }
 
-    void estimate_around(int y, int x) {
-        if (job.enough < infinity && weights.covers(y, x, job.enough, columns)) return;
-        const int count = finder.find(y, x);
+    bool is_covered(Point p) const {
+        for (int k = 0; k < job.patch_depth; ++k)
+            if (!weights.covers({p.z + k, p.y, p.x}, job.enough, columns)) return false;
+        return true;
+    }
+
+    void estimate_around(Point reference) {
+        if (job.enough < infinity && is_covered(reference)) return;
+        const int count = finder.find(reference);
         specialise<4, 5, 6, 7, 8>(job.patch, [&](auto side) { estimate_group(side, count); });
     }
 
@@ -178,32 +204,33 @@ public:
         : team(team),
           plan(plan),
           job(plan.job),
-          radius(job.window / 2),
-          span{1, job.tile_rows * job.stride + 2 * radius + job.patch,
-               job.tile_columns * job.stride + 2 * radius + 2 * job.patch},
+          span{plan.deep.longest(), plan.down.longest() + job.patch, plan.across.longest() + 2 * job.patch},
           finder(job, span),
           members(finder.members),
-          pilot(job.channels, span.y, span.x),
-          noisy(job.channels, span.y, span.x),
-          variance(job.variance_channels, span.y, span.x),
-          sums(job.channels, span.y, span.x),
-          weights(plan.solves, span.y, span.x - job.patch, job.patch),
+          pilot(job.channels, span),
+          noisy(job.channels, span),
+          variance(job.variance_channels, span),
+          sums(job.channels, span),
+          weights(plan.solves, {span.z, span.y - job.patch, span.x - job.patch}, job.patch),
           columns(2 * job.patch + lanes),
-          solver(job, (job.channels - plan.solves + 1) * job.patch * job.patch) {}
+          solver(job, (job.channels - plan.solves + 1) * job.patch_depth * job.patch * job.patch) {}
 
-    void run(int tile) {
-        const ReferenceAxis &down = plan.down, &across = plan.across;
-        const int first_y = tile / across.tiles * down.per_tile, end_y = min(first_y + down.per_tile, down.count);
-        const int first_x = tile % across.tiles * across.per_tile, end_x = min(first_x + across.per_tile, across.count);
-        corner = {0, max(down.position(first_y) - radius, 0), max(across.position(first_x) - radius, 0)};
-        extent = {1, min(down.position(end_y - 1) + radius + job.patch, job.height) - corner.y,
-                  min(across.position(end_x - 1) + radius + job.patch, job.width) - corner.x};
+    void run(int number) {
+        const ReferenceAxis &deep = plan.deep, &down = plan.down, &across = plan.across;
+        const Point tile = plan.tile(number);
+        corner = {deep.corner(tile.z), down.corner(tile.y), across.corner(tile.x)};
+        extent = {deep.extent(tile.z), down.extent(tile.y), across.extent(tile.x)};
         read();
-        // Every other reference first, so that their groups may cover those between.
-        for (int round = 0; round < 4; ++round)
-            for (int y = first_y + round % 2; y < end_y && team.keep_going(); y += 2)
-                for (int x = first_x + (round + round / 2) % 2; x < end_x; x += 2)
-                    estimate_around(down.position(y) - corner.y, across.position(x) - corner.x);
+        // Every other reference first, so that their groups may cover those between. From slice to
+        // slice they take turns at being first.
+        for (int round = 0; round < 4; ++round) {
+            for (int z = deep.first(tile.z); z < deep.end(tile.z); ++z) {
+                const int turn = (round + z) % 4;
+                for (int y = down.first(tile.y) + turn % 2; y < down.end(tile.y) && team.keep_going(); y += 2)
+                    for (int x = across.first(tile.x) + (turn + turn / 2) % 2; x < across.end(tile.x); x += 2)
+                        estimate_around({deep.position(z) - corner.z, down.position(y) - corner.y, across.position(x) - corner.x});
+            }
+        }
         write();
     }
 };
@@ -211,12 +238,15 @@ public:
 Status ridge_filter(const RidgeJob& job, const Control& control) {
     return catch_allocation_failure([&] {
         const RidgePlan plan(job);
-        const int across = plan.across.tiles;
-        const auto phase_of = [across](int tile) { return tile / across % 2 * 2 + tile % across % 2; };
+        const auto phase_of = [&](int number) {
+            const Point tile = plan.tile(number);
+            return tile.z % 2 * 4 + tile.y % 2 * 2 + tile.x % 2;
+        };
         Team team(control);
-        if (team.run<RidgeWorker>(plan.down.tiles * across, 4, phase_of, plan) != finished) return team.status();
+        const int tiles = plan.deep.tiles * plan.down.tiles * plan.across.tiles, phases = plan.deep.tiles > 1 ? 8 : 4;
+        if (team.run<RidgeWorker>(tiles, phases, phase_of, plan) != finished) return team.status();
         team.covers(1, 1);
-        return team.run_independent<Normaliser>(divide_up(job.height, Normaliser::rows), job, plan.weights);
+        return team.run_independent<Normaliser>(divide_up(job.depth * job.height, Normaliser::rows), job, plan.weights);
     });
 }
 

@@ -20,6 +20,9 @@ class RidgeRule:
     An estimate's weight runs from 1 in texture to `group` in flat areas. A reference is skipped if
     all its pixels already have more than `enough` weight. A group gives just its mean if its
     pilot's mean squared difference from the reference is under `flat` times the penalty.
+
+    The depths are the same sizes across slices. Other slices than the reference's are searched in a
+    `slice_window`, which follows the best match from slice to slice, up to `drift` pixels away.
     """
 
     patch: int
@@ -31,17 +34,32 @@ class RidgeRule:
     pixel_penalty: float = 1.0
     enough: float = math.inf
     flat: float = 0.0
+    patch_depth: int = 1
+    window_depth: int = 1
+    stride_depth: int = 1
+    slice_window: int | None = None
+    drift: int = 0
+
+    @property
+    def reach(self) -> int:
+        """How far within a slice a member may lie from its reference."""
+        elsewhere = self.drift + (self.slice_window or self.window) // 2
+        return max(self.window // 2, elsewhere * (self.window_depth > 1))
 
     def tile(self, size: tuple[int, ...]) -> tuple[int, ...]:
-        """The references down and across that one task takes.
+        """The references along z, y and x that one task takes.
 
         Large tiles copy less margin, and small ones keep more threads busy. Tiles that are two
         apart must never touch.
         """
-        sides = (
-            min(max(length // 8, 64), most) for length, most in zip(size, (128, 256), strict=True)
-        )
-        return tuple(-(-max(side, self.window + 2 * self.patch) // self.stride) for side in sides)
+        depth, height, width = size
+        sides = [min(max(height // 8, 64), 128), min(max(width // 8, 64), 256)]
+        if depth > 1:
+            sides = [96 if self.drift else 32] * 2
+        slices = max(24 if self.drift else 32, self.window_depth + 2 * self.patch_depth)
+        apart = 2 * self.reach + 1 + 2 * self.patch
+        within = (-(-max(side, apart) // self.stride) for side in sides)
+        return -(-slices // self.stride_depth), *within
 
 
 def ridge_filter(
@@ -58,18 +76,21 @@ def ridge_filter(
     `penalty` is lambda * sigma^2 for each channel; `variance`, one plane or one for each channel,
     scales it from group to group.
     """
-    size = (1, *noisy.shape[2:])
+    size = noisy.shape[1:]
     require_shape((len(penalty), *size), noisy=noisy, pilot=pilot)
     if variance is not None and len(variance) > 1:
         require_shape(noisy.shape, variance=variance)
     else:
         require_shape((1, *size), variance=variance)
     require_shape((len(guide), *size), guide=guide)
-    if not 1 <= rule.stride <= rule.patch <= min(size[1:]) or rule.group < 2 or rule.window < 1:
-        raise ValueError(f"{rule} does not fit an image of {size[1:]}")
+    fits = 1 <= rule.stride <= rule.patch <= min(size[1:])
+    fits &= 1 <= rule.stride_depth <= rule.patch_depth <= size[0]
+    smallest = min(rule.window, rule.window_depth, rule.slice_window or 1, rule.drift + 1)
+    if not fits or rule.group < 2 or smallest < 1:
+        raise ValueError(f"{rule} does not fit an image of {size}")
     output = np.zeros(noisy.shape, np.float32)
     penalties = np.array(penalty, np.float32)
     runtime.call().ridge_filter(
-        guide, pilot, noisy, variance, penalties, rule, rule.tile(size[1:]), output
+        guide, pilot, noisy, variance, penalties, rule, rule.tile(size), output
     )
     return output
