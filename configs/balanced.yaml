@@ -46,6 +46,12 @@ methods:
       enough: 10, flat: 0.0626, pilot_patch: 9, pilot_decay: 0.252, pilot_window2: 5, pilot_decay2: 0.627,
       refinements: 1, refine_patch: 8, refine_group: 32, refine_window: 31, refine_stride: 7,
       refine_penalty: 3.6, refine_flat: 0.103, feedback: 0.151}
+    volume:
+    - {patch: 4, group: 32, window: 15, window_depth: 9, stride: 3, penalty: 0.6, enough: 6, pilot_patch: 3, pilot_window: 5, pilot_decay: 0.4, pilot_window2: 3, pilot_decay2: 1.5}
+    temporal_grey:
+    - {patch: 7, group: 32, window: 23, stride: 6, penalty: 0.7, enough: 4, flat: 0.03, match_offset: -0.2, pilot_patch: 7, pilot_window: 7, pilot_decay: 0.4, pilot_window2: 3, pilot_decay2: 1.3, patch_depth: 1, window_depth: 7}
+    temporal_colour:
+    - {patch: 7, group: 32, window: 23, stride: 6, penalty: 0.7, enough: 4, flat: 0.06, match_offset: -0.2, pilot_patch: 3, pilot_window: 7, pilot_decay: 0.3, pilot_window2: 3, pilot_decay2: 1.2, patch_depth: 1, window_depth: 7, chroma_penalty: 1.8}
     camera_grey:
     - {sigma_max: 3.5, patch: 8, group: 32, window: 23, stride: 8, penalty: 1.5, enough: 0.35,
       flat: 0.05, pilot_patch: 3, pilot_window: 3, pilot_decay: 6, pilot_window2: 1}

@@ -4,6 +4,7 @@ import os
 import re
 import warnings
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, Literal
 
 import numpy as np
@@ -23,7 +24,7 @@ from nlm_cli.pipeline.rounding import ROUNDING_LOSES
 from nlm_cli.pipeline.series import Series
 from nlm_cli.pipeline.settings import make_settings
 from nlm_cli.pipeline.survey import survey_of
-from nlm_cli.source import Array, Source, has_channel_axis
+from nlm_cli.source import Array, Hints, Source, has_channel_axis
 
 ChannelAxis = int | Literal["auto"] | None
 
@@ -71,6 +72,8 @@ def denoise(
     chroma_strength: float | None = None,
     grain: float = 0.0,
     volume: bool = False,
+    temporal: bool = False,
+    slice_spacing: float = 1.0,
     no_data: float | None = None,
     mask: ArrayLike | None = None,
     hot_pixels: str = "keep",
@@ -90,7 +93,8 @@ def denoise(
     `sigma` is the deviation of white Gaussian noise in the image's units, or a share of its
     range such as "8%". Without it the noise is estimated. `channel_axis="auto"` takes a 3-D
     array's last axis for channels if it has up to 4; three channels are taken for RGB. Further
-    leading axes are stacks: they go plane by plane, or with `volume` the last of them is z.
+    leading axes are stacks: they go plane by plane, or the last of them is z with `volume`, and
+    time with `temporal`. `slice_spacing` is a voxel's depth over its width.
     A `mask` has the image's shape without channels, or that of one plane; zero is outside.
     `parameters` are the method's own, and beat the profile's. The other keywords are those of
     `nlm denoise`. Wrong arguments raise ValueError, and an estimate that is in doubt warns.
@@ -119,10 +123,13 @@ def denoise(
         seed=seed,
         grain=grain,
         content=content,
+        temporal=temporal,
     )
     runtime = Runtime(thread_count(threads))
     stack, restore = _as_stack(image, channel_axis)
-    sources = [_source(stack[index]) for index in np.ndindex(stack.shape[: -4 if volume else -3])]
+    hints = Hints(slice_spacing=POSITIVE.check("slice spacing", slice_spacing))
+    indices = np.ndindex(stack.shape[: -4 if settings.joins_slices else -3])
+    sources = [replace(_source(stack[index]), hints=hints) for index in indices]
     depth = sources[0].shape[0]
     sources = [
         content.marked(each, n * depth, len(sources) * depth) for n, each in enumerate(sources)

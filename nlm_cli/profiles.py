@@ -21,7 +21,13 @@ MAX_BYTES = 256 * 1024
 MAX_ROWS = 500
 MAX_ANCESTORS = 32
 CAMERA = "camera_"  # rows for the scales of a colour photograph's noise
-IMAGE_KINDS = ("grey", "colour", "volume", CAMERA + "grey", CAMERA + "colour")
+TEMPORAL = "temporal_"  # rows for the frames of a sequence
+IMAGE_KINDS = (
+    "grey",
+    "colour",
+    "volume",
+    *(a + b for a in (CAMERA, TEMPORAL) for b in ("grey", "colour")),
+)
 SOURCE = Spec("", str, choices=("ours", "published"))
 
 
@@ -45,8 +51,12 @@ class Profile:
                 f"profile {self.name} has no rows for {method}; add some, or 'extends: balanced'"
             )
         tables = self.tables[method]
-        choices = (kind, kind.removeprefix(CAMERA), "grey", *tables)
+        like = TEMPORAL + "grey" if kind.startswith(TEMPORAL) else kind.removeprefix(CAMERA)
+        choices = (kind, like, "grey", *tables)
         return next(tables[each] for each in choices if each in tables)
+
+    def has_rows(self, method: str, kind: str) -> bool:
+        return kind in self.tables.get(method, {})
 
     def row(self, method: str, kind: str, sigma: float) -> Row:
         """The first row that reaches `sigma` (0-255 scale); the last serves all above."""
@@ -184,9 +194,13 @@ class _Reader:
             except UsageError as error:
                 raise self.error(entries["extends"], f"extends: {error}") from None
         tables = dict(parent.tables)
-        if "methods" in entries:
-            for method, node in self.mapping(entries["methods"], methods.NAMES).items():
-                tables[method] = self.tables(method, node, parent)
+        own = self.mapping(entries["methods"], methods.NAMES) if "methods" in entries else {}
+        tables |= {method: self.tables(method, node, parent) for method, node in own.items()}
+        if self.lineage and "ridge" in tables and own.keys() & {"gnlm", "ridge"}:
+            # Such a file was written for volumes that go through gnlm, unless it says otherwise.
+            kinds = self.mapping(own["ridge"], ("all", *IMAGE_KINDS)) if "ridge" in own else {}
+            rows = tables["ridge"].items()
+            tables["ridge"] = {k: v for k, v in rows if k != "volume" or k in kinds}
         method = parent.method
         if "method" in entries:
             spec = Spec("", str, choices=tuple(methods.NAMES))

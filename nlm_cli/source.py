@@ -25,6 +25,7 @@ class Hints:
     jpeg_tables: tuple[tuple[int, ...], ...] = ()
     mosaic: bool = False
     microscope: bool = False  # the file is of a kind in which channels are usually stains
+    slice_spacing: float = 1.0  # from one slice of a volume to the next, in pixels
 
 
 NO_HINTS = Hints()

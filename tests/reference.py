@@ -127,7 +127,9 @@ def ridge_references(size, rule):
     """In the order that decides which are skipped: every other tile at a time, and within a tile
     every other reference first."""
     sides, strides = (rule.patch_depth, *[rule.patch] * 2), (rule.stride_depth, *[rule.stride] * 2)
-    axes = [sorted({*range(0, n - p, s), n - p}) for n, p, s in zip(size, sides, strides, strict=True)]
+    axes = [
+        sorted({*range(0, n - p, s), n - p}) for n, p, s in zip(size, sides, strides, strict=True)
+    ]
 
     def turn(numbers):
         tile, (_, y, x) = np.divmod(numbers, rule.tile(size))
@@ -152,7 +154,9 @@ def ridge_members(guides, reference, rule):
         for z in own[0] + step * np.arange(1, rule.window_depth // 2 + 1):
             if 0 <= z < len(guides):
                 found.append(search(z, *around[1:], rule.slice_window or rule.window))
-                around = found[-1][0][found[-1][1].argmin()].clip(own - rule.drift, own + rule.drift)
+                around = found[-1][0][found[-1][1].argmin()].clip(
+                    own - rule.drift, own + rule.drift
+                )
     places, distances = map(np.concatenate, zip(*found, strict=True))
     distances[(places == own).all(axis=1)] = -1
     return tuple(places[np.argsort(distances, kind="stable")[: rule.group]].T)

@@ -188,7 +188,10 @@ def test_hot_pixel_leaves_no_trace_and_keeps_its_value(tiers, patchwise, center_
         ((2, 5, 12, 13), RidgeRule(3, 16, 5, 2, pixel_share=0.4, patch_depth=3, window_depth=7)),
         ((1, 2, 9, 9), RidgeRule(5, 8, 5, 3, patch_depth=2, window_depth=3, stride_depth=2)),
         ((3, 6, 20, 24), RidgeRule(6, 24, 11, 6, window_depth=7, slice_window=5, drift=3)),
-        ((1, 4, 9, 120), RidgeRule(7, 16, 3, 7, patch_depth=2, window_depth=5, slice_window=19, drift=12)),
+        (
+            (1, 4, 9, 120),
+            RidgeRule(7, 16, 3, 7, patch_depth=2, window_depth=5, slice_window=19, drift=12),
+        ),
     ],
 )
 @pytest.mark.parametrize("with_variance", [False, True])
@@ -212,7 +215,10 @@ def test_ridge_filter(tiers, shape, rule, with_variance):
         ((1, 1, 50, 90), RidgeRule(10, 24, 23, 3, pixel_share=0.3, enough=100, flat=0.1)),
         ((1, 1, 30, 1100), RidgeRule(5, 8, 3, 4, enough=5, flat=0.1)),  # wide tiles
         ((1, 27, 14, 110), RidgeRule(6, 16, 7, 6, enough=8, flat=0.15, window_depth=5, drift=4)),
-        ((1, 9, 20, 44), RidgeRule(4, 16, 5, 3, enough=30, flat=0.1, patch_depth=3, window_depth=3)),
+        (
+            (1, 9, 20, 44),
+            RidgeRule(4, 16, 5, 3, enough=30, flat=0.1, patch_depth=3, window_depth=3),
+        ),
     ],
 )
 def test_ridge_shortcuts(tiers, shape, rule):

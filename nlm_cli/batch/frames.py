@@ -18,6 +18,7 @@ from nlm_cli.pipeline.content import Content
 from nlm_cli.pipeline.denoiser import Denoiser
 from nlm_cli.pipeline.levels import is_rescaled
 from nlm_cli.pipeline.makeup import Makeup
+from nlm_cli.pipeline.motion import moves
 from nlm_cli.pipeline.rounding import ROUNDING_LOSES, Rounding
 from nlm_cli.pipeline.settings import Settings
 from nlm_cli.pipeline.survey import doubt_about_units
@@ -29,6 +30,16 @@ def _notes_on(makeup: Makeup, content: Content) -> Iterator[str]:
         yield "it is taken for a colour mosaic; if it is none, give --mosaic none"
     if makeup.noisy_alpha:
         yield "a channel is left alone as alpha, but looks like data; see --alpha-is-data"
+
+
+def _moves(denoiser: Denoiser) -> bool:
+    source, levels = denoiser.source, denoiser.levels
+    middle, rows = (
+        source.shape[0] // 2,
+        slice(max(source.shape[1] // 2 - 256, 0), source.shape[1] // 2 + 256),
+    )
+    some = source.read(slice(max(middle - 2, 0), middle + 2), rows)[..., source.colours]
+    return moves(np.nan_to_num(levels.to_planes(some)), denoiser.sigma * levels.gain)
 
 
 class DenoisedFrames:
@@ -49,8 +60,9 @@ class DenoisedFrames:
         self.estimates: dict[int, Estimate] = {}
         self.notes: list[str] = []
         runs = self.surveys.runs
-        if settings.volume and not runs:
+        if settings.joins_slices and not runs:
             self.notes.append("it has no z or time axis, so it was denoised plane by plane")
+        self.in_time = image.time_runs() if settings.volume else []
         self.places = {number: (run, z) for run in runs for z, number in enumerate(run)}
         self.denoiser = functools.lru_cache(max(len(runs), 2 * cores.threads + 2))(self._denoiser)
         self.slabs: dict[int, tuple[range, Array]] = {}
@@ -82,6 +94,8 @@ class DenoisedFrames:
         if not frame.is_mask:
             self.estimates[first] = survey.estimate
         self.notes += _notes_on(survey.makeup, settings.content)
+        if first == 0 and self.surveys.runs[:1] == self.in_time[:1] != [] and _moves(denoiser):
+            self.notes.append("its frames move, which 3-D patches do not follow; try --temporal")
         self.roundings.append(denoiser.rounding)
         levels = denoiser.levels.whole or denoiser.levels
         if levels.overflows and is_rescaled(denoiser.source, self.dtype):

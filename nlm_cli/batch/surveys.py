@@ -57,12 +57,14 @@ def _shrunk(mask: Array, shape: tuple[int, int, int]) -> Array:
     return mask[:, rows.astype(int)][:, :, columns.astype(int)]
 
 
-def _volume(frames: list[Frame]) -> Source:
+def _volume(frames: list[Frame], spacing: float) -> Source:
     if len({(frame.shape, frame.source.dtype) for frame in frames}) > 1:
         raise NlmError(
-            "its pages differ in size or type, so they are no volume; leave out --volume"
+            "its pages differ in size or type, so they are no volume or sequence; "
+            "leave out --volume and --temporal"
         )
-    return stacked([frame.source for frame in frames])
+    whole = stacked([frame.source for frame in frames])
+    return replace(whole, hints=replace(whole.hints, slice_spacing=spacing))
 
 
 def _for_channel(settings: Settings, channel: int, channels: int) -> Settings:
@@ -88,10 +90,13 @@ class Surveys:
     ) -> None:
         self.frames = frames = _marked(image, settings.content)
         self.levels = levels_by_frame(frames, settings.data_range, dtype)
-        self.runs = [run for run in image.volumes() if len(run) > 1] if settings.volume else []
+        runs = image.time_runs() if settings.temporal else []
+        runs = (runs or image.volumes()) if settings.joins_slices else []
+        self.runs = [run for run in runs if len(run) > 1]
+        spacing = image.slice_spacing() if settings.volume else 1.0
         in_volumes = {number for run in self.runs for number in run}
         self.sources = {n: frame.source for n, frame in enumerate(frames) if n not in in_volumes}
-        self.sources |= {run[0]: _volume([frames[n] for n in run]) for run in self.runs}
+        self.sources |= {run[0]: _volume([frames[n] for n in run], spacing) for run in self.runs}
         known = settings.noise
         by_channel = known.is_estimated or (known.model is not None and known.model.parts)
         self.channels = channels = image.channels() if by_channel else [0] * len(frames)

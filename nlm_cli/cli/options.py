@@ -191,7 +191,12 @@ filtering = together(
         default=0.0,
         help="Put back this share (0-1) of the removed brightness noise.  [default: 0]",
     ),
-    click.option("--volume", is_flag=True, help="Filter a stack in 3-D (nlm and gnlm)."),
+    click.option("--volume", is_flag=True, help="Filter a stack in 3-D."),
+    click.option(
+        "--temporal/--no-temporal",
+        default=None,
+        help="Use the frames around each, following motion.  [default: for video]",
+    ),
     data_range,
 )
 content = together(
@@ -294,7 +299,5 @@ def content_of(values: Values) -> Content:
 
 
 def filtering_of(values: Values) -> Values:
-    return {
-        key: values[key]
-        for key in ("profile", "strength", "chroma_strength", "grain", "volume", "data_range")
-    }
+    keys = "profile", "strength", "chroma_strength", "grain", "volume", "data_range"
+    return {key: values[key] for key in keys} | {"temporal": bool(values["temporal"])}

@@ -80,6 +80,8 @@ class ImageFile:
     native: Any = None
     # The frames' numbers, in runs along z or time. By default, all frames in one run.
     find_volumes: Callable[[], list[list[int]]] | None = None
+    find_sequences: Callable[[], list[list[int]]] | None = None  # along time, if it is an axis
+    find_slice_spacing: Callable[[], float | None] | None = None  # a voxel's depth over its width
 
     # The sizes of the axes along which the frames lie. By default, one axis.
     find_grid: Callable[[], tuple[int, ...] | None] | None = None
@@ -96,6 +98,14 @@ class ImageFile:
 
     def volumes(self) -> list[list[int]]:
         return self.find_volumes() if self.find_volumes else [list(range(len(self.frames)))]
+
+    def time_runs(self) -> list[list[int]]:
+        """Empty unless the file names an axis as time."""
+        return self.find_sequences() if self.find_sequences else []
+
+    def slice_spacing(self) -> float:
+        found = self.find_slice_spacing() if self.find_slice_spacing else None
+        return found if found and 0 < found < float("inf") else 1.0
 
 
 @dataclass(frozen=True)

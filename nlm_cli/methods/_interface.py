@@ -19,6 +19,8 @@ class Noisy:
     opponent: bool = False  # the channels are brightness and two colour differences
     volume: bool = False
     seed: int = 0
+    temporal: bool = False  # the slices are the frames of one shot
+    slice_spacing: float = 1.0  # of a volume, in pixels
 
     def variance_map(self, runtime: Runtime) -> Planes | None:
         if self.variance is None:

@@ -5,6 +5,9 @@ G and Z the pilot's and the noisy patches of a group, each minus its mean patch,
 Z's mean plus (I - d * inverse(G G' + d I)) Z, where d = penalty * pixels * sigma^2. Refining
 passes repeat this with the last result as the pilot, on an image that keeps less and less of the
 noise, in the manner of LIChI (the same authors, 2024).
+
+In a volume, patches and windows are 3-D. In a sequence, groups are also searched in the frames
+around, each time near the best match of the frame before, as in V-BM3D (Dabov and others, 2007).
 """
 
 import math
@@ -18,8 +21,8 @@ from nlm_cli.kernels.ridge import RidgeRule, ridge_filter
 from nlm_cli.kernels.runtime import Planes, Runtime
 from nlm_cli.methods import gnlm
 from nlm_cli.methods._interface import Method, Noisy
-from nlm_cli.methods._patches import padded_to
-from nlm_cli.methods._search_window import MAX_PATCH, MAX_WINDOW
+from nlm_cli.methods._patches import padded_to, slices_for
+from nlm_cli.methods._search_window import MAX_DEPTH, MAX_PATCH, MAX_WINDOW
 from nlm_cli.parameters import choice, real, whole
 from nlm_cli.pyramid import enlarged, halve
 
@@ -62,6 +65,18 @@ class Parameters:
     )
     chroma_weight: float = real(0, 0, 10, "How much colour counts in matching, beside brightness.")
     chroma_penalty: float = real(1, 0.01, 100, "Factor on the penalty for colour.")
+    patch_depth: int | None = whole(
+        None, 1, 12, "Slices or frames in a patch; else as deep as wide, or one frame."
+    )
+    window_depth: int | None = whole(
+        None, 1, MAX_DEPTH, "Slices or frames that are searched; else as deep as wide.", odd=True
+    )
+    frame_window: int = whole(15, 1, 101, "Side of the area searched in other frames.", odd=True)
+    motion: int = whole(24, 0, 200, "How many pixels far that area may follow motion.")
+
+    def depth_of(self, patch: int, noisy: Noisy) -> int:
+        usual = slices_for(patch, noisy.slice_spacing) if noisy.volume else 1
+        return min(self.patch_depth or usual, noisy.planes.shape[1])
 
     def pilot(self) -> gnlm.Parameters:
         return gnlm.Parameters(
@@ -96,6 +111,38 @@ def _rules(p: Parameters, solo: int) -> list[RidgeRule]:
     return rules
 
 
+def _in_depth(rule: RidgeRule, p: Parameters, noisy: Noisy) -> RidgeRule:
+    depth = p.depth_of(rule.patch, noisy)
+    if noisy.temporal:
+        following = {"slice_window": p.frame_window, "drift": p.motion}
+        return replace(rule, patch_depth=depth, window_depth=p.window_depth or 7, **following)
+    if not noisy.volume:
+        return rule
+    return replace(
+        rule,
+        patch_depth=depth,
+        window_depth=p.window_depth
+        or slices_for(min(rule.window, MAX_DEPTH), noisy.slice_spacing, odd=True),
+        stride_depth=max(rule.stride * depth // rule.patch, 1),
+    )
+
+
+def _pilot(noisy: Noisy, p: Parameters, runtime: Runtime) -> Planes:
+    pilot = p.pilot()
+    if noisy.volume:
+        depths = (slices_for(n, noisy.slice_spacing, odd=True) for n in (pilot.patch, pilot.window))
+        if noisy.slice_spacing > 1:
+            pilot = replace(pilot, patch_depth=next(depths), window_depth=max(next(depths), 3))
+    if not noisy.temporal:
+        return gnlm.run(noisy, pilot, runtime)
+    result = np.empty_like(noisy.planes)
+    for z, step in enumerate(runtime.split([1] * result.shape[1])):
+        frame = np.ascontiguousarray(noisy.planes[:, z : z + 1])
+        variance = None if noisy.variance is None else noisy.variance[:, z : z + 1]
+        result[:, z] = gnlm.run(replace(noisy, planes=frame, variance=variance), pilot, step)[:, 0]
+    return result
+
+
 def _noise_left(
     sigma: float, share: float, noisy: Planes, values: Planes, given: Planes | None
 ) -> Planes:
@@ -119,7 +166,7 @@ def run(noisy: Noisy, p: Parameters, runtime: Runtime) -> Planes:
     count, _, height, width = noisy.planes.shape
     # Many channels in one solve would make the system across pixels huge.
     solo = {"luma": 1, "each": count, "joint": 0}[p.channels] if count <= 3 else count
-    rules = _rules(p, solo)
+    rules = [_in_depth(rule, p, noisy) for rule in _rules(p, solo)]
     steps = runtime.split([0.15] + [1 + 2 * rule.pixel_share for rule in rules])
     side = max(rule.patch for rule in rules)
     variance = None if noisy.variance is None else padded_to(noisy.variance, side)
@@ -127,7 +174,7 @@ def run(noisy: Noisy, p: Parameters, runtime: Runtime) -> Planes:
     factors = [1, p.chroma_penalty, p.chroma_penalty] if noisy.opponent else [1] * count
     matched = 1 if noisy.opponent and p.chroma_weight == 0 else count
 
-    estimate = gnlm.run(noisy, p.pilot(), steps[0])
+    estimate = _pilot(noisy, p, steps[0])
     values, share, penalty = noisy.planes, 1.0, p.penalty
     for number, (rule, step) in enumerate(zip(rules, steps[1:], strict=True)):
         if number:
@@ -147,7 +194,8 @@ def run(noisy: Noisy, p: Parameters, runtime: Runtime) -> Planes:
 
 def reach(p: Parameters) -> tuple[int, int]:
     """Influence travels further, but beyond this it is too weak to show a block's border."""
-    return 0, max(p.window, p.refine_window or 0) // 2 + 2 * p.patch
+    across = (p.window_depth or min(p.window, MAX_DEPTH)) // 2 + (p.patch_depth or p.patch) - 1
+    return across, max(p.window, p.refine_window or 0) // 2 + 2 * p.patch
 
 
-METHOD = Method(Parameters, run, reach)
+METHOD = Method(Parameters, run, reach, filters_volumes=True)

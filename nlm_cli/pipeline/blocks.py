@@ -9,6 +9,7 @@ BLOCK_SAMPLES = 3 * 2048**2  # a method holds about ten float copies of its bloc
 # Blocks start on multiples of this. The kernels then add in the same order as on the whole
 # image, and halving an image meets the same grid.
 ALIGNMENT = 16
+FRAMES_AT_ONCE = 16  # of a sequence; fewer would spend too much on the frames around them
 
 
 @dataclass(frozen=True)
@@ -51,11 +52,17 @@ class BlockPlan:
 
     @classmethod
     def of(
-        cls, shape: tuple[int, int, int, int], reach: tuple[int, int], longest_side: int
+        cls,
+        shape: tuple[int, int, int, int],
+        reach: tuple[int, int],
+        longest_side: int,
+        temporal: bool = False,
     ) -> "BlockPlan":
         (depth, height, width, channels), (z_margin, margin) = shape, reach
         slab = depth
-        if depth * height * width * channels > BLOCK_SAMPLES:
+        if temporal:
+            slab = min(depth, FRAMES_AT_ONCE)
+        elif depth * height * width * channels > BLOCK_SAMPLES:
             slab = min(depth, max(4 * z_margin, BLOCK_SAMPLES // (height * width * channels), 1))
         slices = min(depth, slab + 2 * z_margin)
         side = min(longest_side, int((BLOCK_SAMPLES / (slices * channels)) ** 0.5))

@@ -33,9 +33,10 @@ class Denoiser:
         self.is_copy = self.sigma == 0 or (is_idle and settings.content.hot_pixels == "keep")
         self.rounding = Rounding(model)
         model = model.in_units(levels.gain, -levels.black * levels.gain)
-        self.filter = Filter(settings, model, source.shape, source.rgb, self.survey.makeup)
+        traits = source.shape, source.rgb, self.survey.makeup, source.hints.slice_spacing
+        self.filter = Filter(settings, model, *traits)
         longest_side = methods.get(settings.method).block_side
-        self.plan = BlockPlan.of(source.shape, self.filter.reach(), longest_side)
+        self.plan = BlockPlan.of(source.shape, self.filter.reach(), longest_side, settings.temporal)
         if not self.is_copy:
             self.filter.check_size()
 

@@ -16,8 +16,9 @@ from nlm_cli.pipeline import outliers
 from nlm_cli.pipeline.channels import is_grey
 from nlm_cli.pipeline.holes import filled
 from nlm_cli.pipeline.makeup import Makeup
+from nlm_cli.pipeline.motion import shots_of
 from nlm_cli.pipeline.settings import Settings
-from nlm_cli.profiles import CAMERA
+from nlm_cli.profiles import CAMERA, TEMPORAL
 
 COARSE_MARGIN = 48  # noise on several scales is filtered, and totals are kept, over wider areas
 SIGMA_LIMITS = (1e-6, 1e9)  # on the 0-255 scale; float32 weights need their squares
@@ -27,11 +28,9 @@ def _with_overrides(settings: Settings, row: dict[str, Any]) -> Any:
     return methods.get(settings.method).parameters(**{**row, **settings.parameters})
 
 
-def parameters_for(
-    settings: Settings, channels: int, sigma: float, volume: bool = False, camera: bool = False
-) -> Any:
-    """The method's parameters for a sigma on the 0-255 scale."""
-    kind = "volume" if volume else CAMERA * camera + ("colour" if channels > 1 else "grey")
+def parameters_for(settings: Settings, channels: int, sigma: float, use: str = "") -> Any:
+    """The method's parameters for a sigma on the 0-255 scale. `use` is "volume", or a prefix."""
+    kind = use if use == "volume" else use + ("colour" if channels > 1 else "grey")
     return _with_overrides(settings, settings.profile.row(settings.method, kind, sigma).parameters)
 
 
@@ -44,6 +43,7 @@ class Filter:
     shape: tuple[int, int, int, int]
     rgb: bool
     makeup: Makeup
+    slice_spacing: float = 1.0
 
     @property
     def _is_photograph(self) -> bool:
@@ -61,6 +61,8 @@ class Filter:
         flat_kinds = ["grey", "colour"][: self.shape[3] + self.makeup.mosaic]
         flat_kinds += [CAMERA + kind for kind in flat_kinds if self._is_photograph]
         kinds = ["volume"] if settings.volume else flat_kinds
+        if settings.temporal:
+            kinds = [TEMPORAL + "grey", TEMPORAL + "colour"]
         rows = [row for kind in kinds for row in settings.profile.rows(settings.method, kind)]
         return [_with_overrides(settings, row.parameters) for row in rows]
 
@@ -74,14 +76,17 @@ class Filter:
         depth, side = map(max, zip(*reaches, strict=True))
         is_wide = self._conserves or not self.model.is_white
         side = max(side + 2 * (settings.content.hot_pixels == "remove"), COARSE_MARGIN * is_wide)
-        return depth * settings.volume, side * (1 + self.makeup.mosaic)
+        return depth * settings.joins_slices, side * (1 + self.makeup.mosaic)
 
     def _run_method(self, noisy: Noisy, runtime: Runtime) -> Planes:
         settings = self.settings
         sigma = min(max(noisy.sigma, SIGMA_LIMITS[0]), SIGMA_LIMITS[1])
         volume = settings.volume and self.shape[0] > 1
-        parameters = parameters_for(settings, len(noisy.planes), sigma, volume, self._is_photograph)
+        temporal = settings.temporal and noisy.planes.shape[1] > 1
+        use = "volume" if volume else TEMPORAL if temporal else CAMERA * self._is_photograph
+        parameters = parameters_for(settings, len(noisy.planes), sigma, use)
         noisy = replace(noisy, sigma=sigma, volume=volume, seed=settings.seed)
+        noisy = replace(noisy, temporal=temporal, slice_spacing=self.slice_spacing)
         return methods.get(settings.method).run(noisy, parameters, runtime)
 
     def _cleaned(self, planes: Planes, variance: Planes | None, runtime: Runtime) -> Planes:
@@ -124,6 +129,15 @@ class Filter:
 
     def apply(self, planes: Planes, variance: Planes | None, runtime: Runtime) -> Planes:
         """`variance` is each pixel's own, relative to the model's."""
+        if not self.settings.temporal or len(shots := shots_of(planes, self.model.sigma)) == 1:
+            return self._of_one_shot(planes, variance, runtime)
+        result, steps = np.empty_like(planes), runtime.split([s.stop - s.start for s in shots])
+        for shot, step in zip(shots, steps, strict=True):
+            own = None if variance is None else variance[:, shot]
+            result[:, shot] = self._of_one_shot(planes[:, shot].copy(), own, step)
+        return result
+
+    def _of_one_shot(self, planes: Planes, variance: Planes | None, runtime: Runtime) -> Planes:
         if self.makeup.separate:
             return self._each_channel(planes, variance, runtime)
         if self.settings.content.hot_pixels == "remove":
