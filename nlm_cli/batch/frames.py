@@ -116,12 +116,13 @@ class DenoisedFrames:
             runtime = runtime.part(wanted.start / frame.shape[0], len(wanted) / frame.shape[0])
             return denoiser.denoise(runtime, rows=rows, dtype=self.dtype)[0]
 
-    def _slice_of_volume(self, number: int) -> Array:
+    def slice_of_volume(self, number: int) -> Array:
         run, z = self.places[number]
         if run[0] not in self.slabs or z not in self.slabs[run[0]][0]:
             self.slabs.pop(run[0], None)
             denoiser, count = self.denoiser(run[0]), len(self.frames)
-            slab = range(z, min(z + denoiser.plan.size[0], len(run)))
+            size = denoiser.plan.size[0]
+            slab = range(len(run))[z // size * size :][:size]
             with self.cores.claim(SMALL + 1) as threads:
                 runtime = Runtime(threads, self.progress).part(number / count, len(slab) / count)
                 result = denoiser.denoise(runtime, slice(slab.start, slab.stop), dtype=self.dtype)
@@ -133,7 +134,7 @@ class DenoisedFrames:
         if self.ahead is not None:
             return next(self.ahead)[rows]
         return (
-            self._slice_of_volume(number)[rows]
+            self.slice_of_volume(number)[rows]
             if number in self.places
             else self._plane(number, rows)
         )

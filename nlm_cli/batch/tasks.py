@@ -8,6 +8,8 @@ from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass, field, replace
 from typing import IO, Any, Protocol, Self
 
+import numpy as np
+
 from nlm_cli.batch.companions import notes_on_companions
 from nlm_cli.batch.cores import SMALL, Cores
 from nlm_cli.batch.frames import DenoisedFrames
@@ -19,6 +21,7 @@ from nlm_cli.io.convert import for_format, retyped
 from nlm_cli.io.files import open_input, read_image, write_image
 from nlm_cli.io.record import ImageFile, Limits
 from nlm_cli.kernels.runtime import Progress
+from nlm_cli.noise.model import NoiseModel
 from nlm_cli.pipeline.settings import Settings
 
 
@@ -47,11 +50,28 @@ def admitted(file: IO[bytes], limits: Limits, cores: Cores) -> Iterator[ImageFil
             yield image
 
 
+class Denoised(Protocol):
+    def result(self, image: ImageFile) -> ImageFile: ...
+    def changes_nothing(self) -> bool: ...
+    def findings(self) -> tuple[NoiseModel | None, list[str]]: ...
+    def close(self) -> None: ...
+
+
 @dataclass(frozen=True)
 class DenoiseTask:
     settings: Settings
     output: Output
     residual_gain: float | None = None
+
+    def denoised(
+        self,
+        job: Job,
+        image: ImageFile,
+        dtype: np.dtype[Any] | None,
+        cores: Cores,
+        progress: Progress,
+    ) -> Denoised:
+        return DenoisedFrames(image, self.settings, dtype, cores, progress)
 
     def overwriting(self) -> Self:
         return replace(self, output=replace(self.output, overwrite=True))
@@ -63,7 +83,7 @@ class DenoiseTask:
             image = stack.enter_context(admitted(file, output.limits, cores))
             target = formats.FORMATS[job.format or image.format]
             image, dtype = retyped(image, target, output.dtype)
-            denoised = DenoisedFrames(image, self.settings, dtype, cores, progress)
+            denoised = self.denoised(job, image, dtype, cores, progress)
             stack.callback(denoised.close)
             result = denoised.result(image)
             write_residual = None

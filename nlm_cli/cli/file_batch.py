@@ -6,10 +6,11 @@ import time
 from collections import Counter
 from typing import Any
 
+from nlm_cli.batch.frame_folders import FrameFolderTask, as_sequences
 from nlm_cli.batch.inputs import Unread
 from nlm_cli.batch.outcome import Outcome
 from nlm_cli.batch.plan import Job, Request, in_shard, make_plan
-from nlm_cli.batch.tasks import Done, FileTask, OnCluster, Output
+from nlm_cli.batch.tasks import DenoiseTask, Done, FileTask, OnCluster, Output
 from nlm_cli.cli import console
 from nlm_cli.cli.options import Values, input_arguments
 from nlm_cli.cli.outcomes import run_and_report
@@ -97,7 +98,12 @@ def run_file_batch(task: FileTask, tag: str, values: Values) -> int:
         listed=values["files_from"] is not None,
     )
     unread = Unread()
-    jobs = [job for job in make_plan(request, unread) if in_shard(job.key, values["shard"])]
+    jobs = make_plan(request, unread)
+    if values.get("temporal") and isinstance(task, DenoiseTask) and not values["dry_run"]:
+        task, jobs = as_sequences(task, jobs)
+    if (in_order := isinstance(task, FrameFolderTask)) and values["scheduler"]:
+        raise UsageError("a folder of frames is one sequence, for one machine; drop --scheduler")
+    jobs = [job for job in jobs if in_shard(job.key, values["shard"])]
     _check_streams(jobs, values)
     counts: Counter[str] = Counter()
 
@@ -113,6 +119,7 @@ def run_file_batch(task: FileTask, tag: str, values: Values) -> int:
         _name,
         report,
         settled=lambda job: _outcome_without_work(job, values),
+        one_at_a_time=in_order,
     )
     if (request.is_batch or counts["skipped"]) and not values["quiet"]:
         console.tell(_summary(counts, unread, time.perf_counter() - started, values["dry_run"]))

@@ -68,7 +68,7 @@ class Experiment:
         known = self.told or (case.recipe.known(levels.range) if case.recipe else NoiseSettings())
         if case.method not in BASELINES:
             settings = replace(self.settings[case.method], noise=known, seed=case.seed)
-            if settings.volume or noisy.shape[0] == 1:
+            if settings.joins_slices or noisy.shape[0] == 1:
                 parts = [noisy]
             else:
                 parts = [
