@@ -68,6 +68,17 @@ def _scaled(frame: Frame, scaling: Scaling) -> Frame:
     return frame.reading(lambda rows: frame.pixels(rows) * slope + intercept, np.dtype(float))
 
 
+def _sequences(grid: tuple[int, ...]) -> list[list[int]]:
+    """The grid ends with time and z, the fourth dimension and the third."""
+    return runs_along(grid, -2) if len(grid) > 1 and grid[-2] > 1 else []
+
+
+def _slice_spacing(header: Any, grid: tuple[int, ...]) -> float | None:
+    width, _, depth = (abs(float(size)) for size in header["pixdim"][1:4])
+    has_slices = bool(grid) and grid[-1] > 1
+    return depth / width if has_slices and 0 < depth < math.inf and 0 < width < math.inf else None
+
+
 def read(file: IO[bytes], limits: Limits) -> ImageFile:
     stream = gzip.GzipFile(fileobj=file, mode="rb") if file.read(2) == b"\x1f\x8b" else None
     file.seek(0)
@@ -98,6 +109,8 @@ def read(file: IO[bytes], limits: Limits) -> ImageFile:
         stored_type=dtype.name,
         find_grid=lambda: grid,
         find_volumes=lambda: runs_along(grid),
+        find_sequences=lambda: _sequences(grid),
+        find_slice_spacing=lambda: _slice_spacing(header, grid),
     )
 
 

@@ -14,7 +14,7 @@ from tifffile import EXTRASAMPLE, PHOTOMETRIC
 from nlm_cli.errors import NlmError
 from nlm_cli.io.record import Frame, ImageFile, Limits, guarded
 from nlm_cli.io.stored import StoredBytes
-from nlm_cli.io.tiff import structure, tags
+from nlm_cli.io.tiff import spacing, structure, tags
 from nlm_cli.io.tiff.descriptions import note_on_other_files
 from nlm_cli.io.tiff.looks import looks_of
 from nlm_cli.io.tiff.metadata import metadata_of
@@ -78,6 +78,19 @@ def _channels(with_axes: Callable[[], Any], pages: list[Page]) -> list[int]:
     return [0] * len(pages)
 
 
+def _sequences(with_axes: Callable[[], Any], pages: list[Page]) -> list[list[int]]:
+    with suppress(NlmError):
+        return guarded(lambda: structure.find_sequences(with_axes(), pages))()
+    return []
+
+
+def _slice_spacing(with_axes: Callable[[], Any], pages: list[Page]) -> float | None:
+    with suppress(NlmError):
+        if guarded(lambda: structure.volumes_run_along_z(with_axes(), pages))():
+            return guarded(spacing.find_slice_spacing)(with_axes())
+    return None
+
+
 def _with_masks(frames: list[Frame]) -> Iterator[Frame]:
     """A map's mask is a page of its own, of the same size."""
     masks = {frame.shape[:2]: frame.source for frame in frames if frame.is_mask}
@@ -108,6 +121,8 @@ def read(file: IO[bytes], limits: Limits) -> ImageFile:
         notes=tuple(filter(None, notes)),
         native=original,
         find_volumes=guarded(lambda: [] if absent else structure.find_volumes(with_axes(), pages)),
+        find_sequences=None if absent else lambda: _sequences(with_axes, pages),
+        find_slice_spacing=None if absent else lambda: _slice_spacing(with_axes, pages),
         find_channels=None if absent else lambda: _channels(with_axes, pages),
         find_grid=guarded(lambda: None if absent else structure.find_grid(with_axes(), pages)),
     )

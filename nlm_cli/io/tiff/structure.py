@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Iterator
 from dataclasses import replace
 from itertools import pairwise
 from typing import Any
@@ -12,6 +13,7 @@ from nlm_cli.io.tiff import tags
 from nlm_cli.io.tiff.pages import Page
 
 SIDE_PAGES = 1 | 4  # the subfile types of reduced copies, and of masks
+VOLUME_AXES = "ZTIQ"  # by preference: depth, time, and two without a meaning
 
 
 def _planes_claimed(tiff: Any, pages: list[Page]) -> int:
@@ -93,14 +95,27 @@ def find_channels(tiff: Any, pages: list[Page]) -> list[int]:
     return channels
 
 
-def find_volumes(tiff: Any, pages: list[Page]) -> list[list[int]]:
-    volumes = []
+def _runs(tiff: Any, pages: list[Page], wanted: str) -> Iterator[tuple[str, list[Any]]]:
+    """Each run with its axis: in each series, the first of `wanted` that is longer than 1."""
     for series in (level for each in tiff.series for level in each.levels):
         axes, shape = _stack_axes(series)
         sized = "".join(axis if size > 1 else "-" for axis, size in zip(axes, shape, strict=True))
-        along = next((sized.rindex(axis) for axis in "ZTIQ" if axis in sized), None)
+        along = next((sized.rindex(axis) for axis in wanted if axis in sized), None)
         if along is not None and math.prod(shape) <= len(members := _members(series, pages)):
-            volumes += [[members[n] for n in run] for run in runs_along(shape, along)]
+            for run in runs_along(shape, along):
+                yield axes[along], [members[n] for n in run]
+
+
+def find_sequences(tiff: Any, pages: list[Page]) -> list[list[int]]:
+    return [run for _, run in _runs(tiff, pages, "T") if None not in run]
+
+
+def volumes_run_along_z(tiff: Any, pages: list[Page]) -> bool:
+    return {axis for axis, _ in _runs(tiff, pages, VOLUME_AXES)} == {"Z"}
+
+
+def find_volumes(tiff: Any, pages: list[Page]) -> list[list[int]]:
+    volumes = [run for _, run in _runs(tiff, pages, VOLUME_AXES)]
     if not volumes and not (tiff.is_imagej or tiff.is_ome or tiff.is_lsm):
         # Written one page at a time, perhaps with reduced copies and masks.
         return [[n for n, page in enumerate(pages) if not page.parsed.subfiletype & SIDE_PAGES]]
