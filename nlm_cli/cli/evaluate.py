@@ -21,7 +21,8 @@ from nlm_cli.evaluation import plots, report
 from nlm_cli.evaluation.baselines import BASELINES, load_library_for
 from nlm_cli.evaluation.experiment import Case, Experiment, Trial
 from nlm_cli.evaluation.pairs import Pair, pair_up
-from nlm_cli.evaluation.scores import MEASURES, means_by
+from nlm_cli.evaluation.scores import MEASURES, SEQUENCE_MEASURES, means_by
+from nlm_cli.evaluation.sequences import as_sequences
 from nlm_cli.io.atomic import STANDARD_STREAM, write_bytes
 from nlm_cli.noise.known import NoiseSettings
 from nlm_cli.noise.synthesis.recipe import Recipe
@@ -34,6 +35,8 @@ Examples:
   nlm evaluate clean --sigma 25 --method ridge,tv --seed 0,1,2 --report out.html
   nlm evaluate clean --noise poisson --peak 30 --blind --csv
   nlm evaluate clean --noisy photos --method noisy,ridge
+  nlm evaluate stack.tif --sigma 20 --volume
+  nlm evaluate frames --sigma 20 --temporal
 """
 FIELDS = [
     "type",
@@ -56,7 +59,12 @@ def _listed(text: str | None) -> list[Any]:
 
 def _settings(values: options.Values) -> tuple[list[str], dict[str, Settings]]:
     common = options.filtering_of(values)
-    names = _listed(values["method"] or make_settings(NoiseSettings(), **common).method)
+    if values["volume"] and values["temporal"]:
+        raise UsageError("choose --volume or --temporal, not both")
+    hinting = values["assignments"] if values["volume"] else {}  # gnlm's parameters choose gnlm
+    names = _listed(
+        values["method"] or make_settings(NoiseSettings(), parameters=hinting, **common).method
+    )
     settings, unused = {}, dict(values["assignments"])
     for name in names:
         if name not in ALL_METHODS:
@@ -93,7 +101,10 @@ def _pairs(values: options.Values) -> list[Pair]:
         twins = clean if noisy is None else find_inputs([noisy], recurse)
         if not (pairs := pair_up(clean, twins, (clean_ending, noisy_ending))):
             raise UsageError(f"no names end in {clean_ending!r} or {noisy_ending!r}; check --pair")
-    return [p for p in pairs if in_shard(keys.get(p.reference, p.reference), values["shard"])]
+    if values["temporal"]:
+        pairs = as_sequences(pairs, values["limits"])
+    firsts = ((pair, pair.reference_files()[0]) for pair in pairs)
+    return [pair for pair, first in firsts if in_shard(keys.get(first, first), values["shard"])]
 
 
 def _noise(values: options.Values) -> tuple[list[Recipe | None], NoiseSettings | None]:
@@ -165,16 +176,25 @@ def command(**values: Any) -> int:
     """Add noise to clean images, denoise them and score the results.
 
     Runs every image, sigma, method and seed. The noise is neither rounded nor clipped; the result
-    is clipped to the data range before scoring.
+    is clipped to the data range before scoring. A stack is scored as a whole, and with --temporal
+    so is a folder of frames.
     """
-    printer = Printer(report.COLUMNS, FIELDS, values["as_json"], values["as_csv"])
+    in_time = SEQUENCE_MEASURES if values["temporal"] else ()
+    printer = Printer(report.COLUMNS, FIELDS, values["as_json"], values["as_csv"], in_time)
     (names, settings), (recipes, told) = _settings(values), _noise(values)
     cases = _cases(values, names, recipes)
     require_free(values["report"], values["overwrite"])
     if values["report"]:
         plots.new_figure()
     experiment = Experiment(
-        settings, told, values["data_range"], values["crop"], values["limits"], os.getcwd()
+        settings,
+        told,
+        values["data_range"],
+        values["crop"],
+        values["limits"],
+        os.getcwd(),
+        values["volume"],
+        bool(values["temporal"]),
     )
     trials: list[Trial] = []
 

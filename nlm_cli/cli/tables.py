@@ -28,12 +28,18 @@ class Printer:
     """CSV and JSON rows go out as they come; a table waits until its widths are known."""
 
     def __init__(
-        self, columns: Sequence[str], fields: Sequence[str], as_json: bool, as_csv: bool
+        self,
+        columns: Sequence[str],
+        fields: Sequence[str],
+        as_json: bool,
+        as_csv: bool,
+        extra: Sequence[str] = (),
     ) -> None:
+        """The `extra` columns come last, so that the others keep their places."""
         if as_json and as_csv:
             raise UsageError("choose --json or --csv, not both")
-        self.columns, self.as_json, self.as_csv = columns, as_json, as_csv
-        self.fields = [*fields, "count", "psnr_left_out", "ssim_left_out"]
+        self.columns, self.as_json, self.as_csv = [*columns, *extra], as_json, as_csv
+        self.fields = [*fields, "count", "psnr_left_out", "ssim_left_out", *extra]
         self.rows: list[Row] = []
 
     def add(self, row: Row) -> None:

@@ -1,7 +1,7 @@
 """One cell of an experiment: add noise to an image (or load its noisy twin), denoise, score."""
 
-import os
 import time
+from collections import defaultdict
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,8 +10,8 @@ from nlm_cli.batch.cores import SMALL, Cores
 from nlm_cli.errors import NlmError
 from nlm_cli.evaluation.baselines import BASELINES
 from nlm_cli.evaluation.pairs import Pair, load_test
-from nlm_cli.evaluation.scores import Row, score
-from nlm_cli.io.files import load_stack
+from nlm_cli.evaluation.scores import Row, score, score_in_time
+from nlm_cli.evaluation.stacks import Axes, axes_of, load_planes
 from nlm_cli.io.record import Limits
 from nlm_cli.kernels.runtime import Progress, Runtime
 from nlm_cli.noise.known import NoiseSettings
@@ -53,6 +53,26 @@ def _busiest_crop(clean: Array) -> tuple[int, slice, slice]:
     return max((crop(y, x) for y in ys[1:-1] for x in xs[1:-1]), key=lambda at: clean[at].std())
 
 
+def _denoised_by_runs(
+    noisy: Source, axes: Axes, settings: Settings, levels: Levels, runtime: Runtime
+) -> tuple[Array, float]:
+    """Also gives the median sigma. A plane that is in no run goes by itself."""
+    planes, hints = noisy.whole(), replace(noisy.hints, slice_spacing=axes.slice_spacing)
+    alone = sorted(set(range(len(planes))).difference(*axes.runs))
+    by_length = defaultdict(list)  # a series has parts of one size
+    for run in [*map(list, axes.runs), *([number] for number in alone)]:
+        by_length[len(run)].append(run)
+    result, sigmas = np.empty_like(planes), []
+    for runs in by_length.values():
+        parts = [Source.of(planes[run], rgb=noisy.rgb, hints=hints) for run in runs]
+        series = Series(parts, levels, settings)
+        for number, (run, part) in enumerate(zip(runs, parts, strict=True)):
+            denoiser = Denoiser(part, settings, levels, series.survey(number))
+            result[run] = denoiser.denoise(runtime)
+            sigmas.append(denoiser.sigma)
+    return result, float(np.median(sigmas))
+
+
 @dataclass(frozen=True)
 class Experiment:
     settings: dict[str, Settings]  # for each method that is not a baseline
@@ -61,26 +81,16 @@ class Experiment:
     crop: int
     limits: Limits
     folder: str = ""  # where relative paths start; a cluster's workers run elsewhere
+    volume: bool = False
+    temporal: bool = False
 
     def _denoise(
-        self, case: Case, noisy: Source, levels: Levels, runtime: Runtime
+        self, case: Case, noisy: Source, axes: Axes, levels: Levels, runtime: Runtime
     ) -> tuple[Array, float]:
         known = self.told or (case.recipe.known(levels.range) if case.recipe else NoiseSettings())
         if case.method not in BASELINES:
             settings = replace(self.settings[case.method], noise=known, seed=case.seed)
-            if settings.joins_slices or noisy.shape[0] == 1:
-                parts = [noisy]
-            else:
-                parts = [
-                    Source.of(plane[None], rgb=noisy.rgb, hints=noisy.hints)
-                    for plane in noisy.whole()
-                ]
-            series = Series(parts, levels, settings)
-            denoisers = [
-                Denoiser(p, settings, levels, series.survey(n)) for n, p in enumerate(parts)
-            ]
-            results = [each.denoise(runtime) for each in denoisers]
-            return np.concatenate(results), float(np.median([each.sigma for each in denoisers]))
+            return _denoised_by_runs(noisy, axes, settings, levels, runtime)
         model = survey_of(noisy, levels, make_settings(known)).estimate.model
         planes, sigma = levels.to_planes(noisy.whole()), model.sigma if model else 0.0
         if sigma:
@@ -90,7 +100,10 @@ class Experiment:
     def __call__(self, case: Case, cores: Cores, progress: Progress) -> Trial:
         if case.pair.problem:
             raise NlmError(case.pair.problem)
-        source = load_stack(os.path.join(self.folder, case.pair.reference), self.limits)
+        files = case.pair.reference_files(self.folder)
+        source = load_planes(files, self.limits)
+        joins_planes = self.volume or self.temporal
+        axes = axes_of(files, self.limits, self.temporal) if joins_planes else Axes()
         levels, clean = infer_levels([source], self.data_range), source.whole()[..., source.colours]
         if case.recipe:
             values = NoiseMaker(case.recipe, case.seed).add(
@@ -100,9 +113,8 @@ class Experiment:
             noisy = values.astype(np.float32 if clean.itemsize <= 4 and not levels.black else float)
             facts = case.recipe.facts(levels.range) | {"level": case.recipe.label}
         else:
-            assert case.pair.test is not None
             test = load_test(
-                os.path.join(self.folder, case.pair.test),
+                case.pair.test_files(self.folder),
                 source,
                 levels,
                 self.limits,
@@ -115,7 +127,7 @@ class Experiment:
             started = time.perf_counter()
             runtime = Runtime(threads, progress)
             given = Source.of(noisy, rgb=source.rgb, hints=hints)
-            result, sigma = self._denoise(case, given, levels, runtime)
+            result, sigma = self._denoise(case, given, axes, levels, runtime)
             seconds = time.perf_counter() - started
         darkest, brightest = float(clean.min()), float(clean.max())
         result = np.clip(
@@ -132,6 +144,8 @@ class Experiment:
             "seconds": seconds,
             "sigma_used": sigma,
         }
+        if self.temporal:
+            row |= score_in_time(clean, result, levels.range, self.crop, axes.runs)
         if not case.pictured:
             return Trial(row, None)
         at, stages = _busiest_crop(clean), {"clean": clean, "noisy": noisy, "denoised": result}

@@ -8,11 +8,20 @@ NUMBER_FORMATS = {
     "psnr": ".2f",
     "ssim": ".4f",
     "mse": ".5g",
+    "worst_psnr": ".2f",
+    "flicker": ".4g",
     "seconds": ".3f",
     "data_range": "g",
     "seed": "d",
 }
-HEADINGS = {"psnr": "PSNR", "ssim": "SSIM", "mse": "MSE", "level": "sigma", "data_range": "range"}
+HEADINGS = {
+    "psnr": "PSNR",
+    "ssim": "SSIM",
+    "mse": "MSE",
+    "level": "sigma",
+    "data_range": "range",
+    "worst_psnr": "worst PSNR",
+}
 
 
 def cells(row: Row, columns: Sequence[str]) -> list[str]:

@@ -1,6 +1,8 @@
-"""MSE, PSNR and SSIM of images with the axes (z, y, x, channel)."""
+"""MSE, PSNR, SSIM and flicker of images with the axes (z, y, x, channel)."""
 
 import math
+from collections.abc import Sequence
+from itertools import pairwise
 
 import numpy as np
 
@@ -38,6 +40,15 @@ def mse(reference: Array, test: Array) -> float:
 
 def psnr_of(error: float, data_range: float) -> float:
     return math.inf if error == 0 else 20 * math.log10(data_range) - 10 * math.log10(error)
+
+
+def flicker(reference: Array, test: Array, runs: Sequence[Sequence[int]]) -> float | None:
+    """The root mean square of the error's change from frame to frame, if any frame has a next."""
+    changes = []
+    for run in runs:
+        errors = (np.subtract(test[n], reference[n], dtype=float) for n in run)
+        changes += [np.square(after - before).mean() for before, after in pairwise(errors)]
+    return math.sqrt(np.mean(changes)) if changes else None
 
 
 def _local_mean(plane: Array) -> Array:

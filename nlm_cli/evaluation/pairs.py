@@ -3,13 +3,15 @@
 import os
 import re
 from collections import defaultdict
+from collections.abc import Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass
 
 from nlm_cli.batch.inputs import Input, find_inputs
 from nlm_cli.errors import NlmError, UsageError, about
 from nlm_cli.evaluation.metrics import require_same_shape
+from nlm_cli.evaluation.stacks import load_planes
 from nlm_cli.io import formats
-from nlm_cli.io.files import load_stack
 from nlm_cli.io.record import Limits
 from nlm_cli.pipeline.levels import Levels, infer_levels
 from nlm_cli.source import Source
@@ -22,6 +24,13 @@ class Pair:
     reference: str
     test: str | None = None
     problem: str | None = None
+    frames: tuple["Pair", ...] = ()  # of a sequence of files, whose own two names are only labels
+
+    def reference_files(self, folder: str = "") -> list[str]:
+        return [os.path.join(folder, each.reference) for each in self.frames or [self]]
+
+    def test_files(self, folder: str = "") -> list[str]:
+        return [os.path.join(folder, each.test or "") for each in self.frames or [self]]
 
 
 def _stem(item: Input) -> str:
@@ -70,11 +79,11 @@ def pairs_of(reference: str, test: str, recurse: bool) -> list[Pair]:
 
 
 def load_test(
-    path: str, reference: Source, levels: Levels, limits: Limits, range_given: bool
+    paths: Sequence[str], reference: Source, levels: Levels, limits: Limits, range_given: bool
 ) -> Source:
     """The other image of a pair, if it can be compared with the reference value for value."""
-    with about(path):
-        test = load_stack(path, limits)
+    with about(paths[0]) if len(paths) == 1 else nullcontext():  # frames name themselves
+        test = load_planes(paths, limits)
     require_same_shape(
         *((*s.shape[:3], s.shape[3] - (s.alpha is not None)) for s in (reference, test))
     )
@@ -82,7 +91,8 @@ def load_test(
         ratio = infer_levels([test], None).range / levels.range
         if not 1 / 10 < ratio < 10:
             raise NlmError(
-                f"{path} is {test.dtype.name} on another scale than this {reference.dtype.name}; "
-                f"convert one, or give --data-range to compare the values as they are"
+                f"{paths[0]} is {test.dtype.name} on another scale than this "
+                f"{reference.dtype.name}; convert one, or give --data-range to compare the values "
+                f"as they are"
             )
     return test

@@ -10,7 +10,7 @@ import numpy as np
 from nlm_cli.evaluation import plots
 from nlm_cli.evaluation.experiment import Trial
 from nlm_cli.evaluation.layout import HEADINGS, NUMBER_FORMATS, cells
-from nlm_cli.evaluation.scores import Row
+from nlm_cli.evaluation.scores import SEQUENCE_MEASURES, Row
 from nlm_cli.source import Array
 
 MOST_PICTURED = 200  # trials; each adds about 40 kB
@@ -41,15 +41,17 @@ def _figure(values: Array, caption: str) -> str:
 
 
 def _table(rows: Sequence[Row]) -> str:
+    columns = [*COLUMNS, *(key for key in SEQUENCE_MEASURES if key in rows[0])]
+
     def line(tag: str, texts: Sequence[str]) -> str:
-        kinds = (' class="number"' if key in NUMBER_FORMATS else "" for key in COLUMNS)
+        kinds = (' class="number"' if key in NUMBER_FORMATS else "" for key in columns)
         items = (
             f"<{tag}{kind}>{escape(text)}</{tag}>" for kind, text in zip(kinds, texts, strict=True)
         )
         return f"<tr>{''.join(items)}</tr>"
 
-    body = "\n".join(line("td", cells(row, COLUMNS)) for row in rows)
-    return f"<table>{line('th', [HEADINGS.get(key, key) for key in COLUMNS])}\n{body}</table>"
+    body = "\n".join(line("td", cells(row, columns)) for row in rows)
+    return f"<table>{line('th', [HEADINGS.get(key, key) for key in columns])}\n{body}</table>"
 
 
 def _strip(row: Row, details: dict[str, Array]) -> str:

@@ -11,14 +11,19 @@ from nlm_cli.source import Array
 
 Row = dict[str, Any]
 MEASURES = ("psnr", "ssim", "mse", "seconds")
+SEQUENCE_MEASURES = ("worst_psnr", "flicker")
+
+
+def _cropped(image: Array, crop: int) -> Array:
+    inner = slice(crop, -crop or None)
+    return image[:, inner, inner]
 
 
 def score(reference: Array, test: Array, data_range: float, crop: int) -> Row:
     """PSNR is infinite for equal images; SSIM is None for those smaller than its window."""
     if 2 * crop >= min(reference.shape[1:3]):
         raise NlmError(f"--crop {crop} leaves nothing of it; crop less")
-    inner = slice(crop, -crop or None)
-    reference, test = reference[:, inner, inner], test[:, inner, inner]
+    reference, test = _cropped(reference, crop), _cropped(test, crop)
     error = metrics.mse(reference, test)
     if not math.isfinite(error):
         raise NlmError("it holds NaN or infinity, so it has no score; replace those values")
@@ -27,10 +32,22 @@ def score(reference: Array, test: Array, data_range: float, crop: int) -> Row:
     return {"psnr": metrics.psnr_of(error, data_range), "ssim": similarity, "mse": error}
 
 
+def score_in_time(
+    reference: Array, test: Array, data_range: float, crop: int, runs: Sequence[Sequence[int]]
+) -> Row:
+    """What a sequence adds to `score`."""
+    reference, test = _cropped(reference, crop), _cropped(test, crop)
+    worst = max(metrics.mse(a[None], b[None]) for a, b in zip(reference, test, strict=True))
+    return {
+        "worst_psnr": metrics.psnr_of(worst, data_range),
+        "flicker": metrics.flicker(reference, test, runs),
+    }
+
+
 def mean_of(rows: Sequence[Row]) -> Row:
     """Each measure's mean over its finite values, and how many rows each had to leave out."""
     result: Row = {"count": len(rows)}
-    for measure in (name for name in MEASURES if name in rows[0]):
+    for measure in (name for name in (*MEASURES, *SEQUENCE_MEASURES) if name in rows[0]):
         finite = [
             row[measure] for row in rows if row[measure] is not None and math.isfinite(row[measure])
         ]
