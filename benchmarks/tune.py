@@ -9,6 +9,7 @@ import argparse
 import functools
 import itertools
 from concurrent.futures import ProcessPoolExecutor, as_completed
+from dataclasses import replace
 
 import numpy as np
 import skimage.data
@@ -21,20 +22,30 @@ from nlm_cli.colour import to_opponent, to_rgb
 from nlm_cli.kernels.runtime import Runtime
 from nlm_cli.methods._interface import Noisy
 from nlm_cli.parameters import specs_of
-from nlm_cli.profiles import load_profile
-from tuning_plans import PLANS, ROWS, Plan
+from nlm_cli.profiles import TEMPORAL, load_profile
+from tuning_plans import PLANS, Plan
 
 CROP = 180  # the size of the grey tuning crops
 HEADER = "# The tables are written by benchmarks/tune.py, but for the camera ones.\n"
+
+
+def _anatomy() -> list[np.ndarray]:
+    """Two parts of the simulated head that lie outside the scored crop."""
+    brain = data.brain()
+    return [brain[None, 16:56, 70:134, 50:114], brain[None, 70:110, 158:206, 50:114]]
 
 
 @functools.cache
 def tuning_images(kind: str) -> list[np.ndarray]:
     """As (channel, z, y, x), in an order that keeps every prefix varied."""
     if kind == "volume":
-        return [data.phantom_volume(48, seed=1)[None]]
+        return [data.phantom_volume(48, seed=1)[None], *_anatomy()]
     astronaut, coffee = skimage.data.astronaut(), skimage.data.coffee()
     cat, motorcycle = skimage.data.chelsea(), skimage.data.stereo_motorcycle()[0]
+    if kind.startswith(TEMPORAL):
+        scenes = coffee, astronaut, skimage.data.rocket(), motorcycle
+        clips = [np.moveaxis(data.filmed(scene, n), -1, 0) for n, scene in enumerate(scenes)]
+        return clips if kind.endswith("colour") else [c.mean(axis=0, keepdims=True) for c in clips]
     corners = [(astronaut, 50, 130), (coffee, 90, 170), (motorcycle, 100, 300), (cat, 70, 120)]
     corners += [(astronaut, 300, 40), (motorcycle, 20, 520), (skimage.data.rocket(), 230, 230)]
     corners += [(coffee, 210, 300), (motorcycle, 230, 110), (astronaut, 250, 300)]
@@ -49,14 +60,18 @@ def tuning_images(kind: str) -> list[np.ndarray]:
 def tune_row(name: str, kind: str, plan: Plan, sigma: float) -> tuple[dict, float]:
     method, images = methods.get(name), tuning_images(kind)
     images = images[: max(1, round(plan.pixels / images[0][0].size))]
-    inputs = [data.noisy(clean, sigma, seed + 1).copy() for seed, clean in enumerate(images)]
-    colour, specs = kind == "colour", specs_of(method.parameters)
+    inputs = [
+        np.ascontiguousarray(data.noisy(clean, sigma, seed + 1))
+        for seed, clean in enumerate(images)
+    ]
+    colour, specs = kind.endswith("colour"), specs_of(method.parameters)
 
     def score(values: dict) -> float:
         scores = []
         for clean, planes in zip(images, inputs, strict=True):
             planes = to_opponent(planes) if colour else planes
             noisy = Noisy(planes, sigma, opponent=colour, volume=kind == "volume")
+            noisy = replace(noisy, temporal=kind.startswith(TEMPORAL))
             result = method.run(noisy, method.parameters(**values), Runtime())
             scores.append(data.psnr(clean, to_rgb(result) if colour else result))
         return float(np.mean(scores))
@@ -111,21 +126,27 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("profiles", nargs="+", choices=PLANS)
     parser.add_argument("--method", nargs="+", default=methods.NAMES)
-    parser.add_argument("--kind", nargs="+", default=["grey", "colour", "volume"])
-    parser.add_argument("--sigma", nargs="+", type=int, default=ROWS, choices=ROWS)
+    parser.add_argument(
+        "--kind",
+        nargs="+",
+        default=["grey", "colour", "volume", *(TEMPORAL + kind for kind in ("grey", "colour"))],
+    )
+    parser.add_argument("--sigma", nargs="+", type=int, help="default: all that have rows")
     parser.add_argument("--jobs", type=int)
     options = parser.parse_args()
     with ProcessPoolExecutor(options.jobs) as pool:
         jobs = {
-            pool.submit(tune_row, name, kind, plan, sigma): (profile, name, kind, sigma)
-            for profile, name, kind, sigma in itertools.product(
-                options.profiles, options.method, options.kind, options.sigma
+            pool.submit(tune_row, name, kind, plan, sigma): (profile, name, kind, sigma, limit)
+            for profile, name, kind in itertools.product(
+                options.profiles, options.method, options.kind
             )
             if (plan := PLANS[profile].get(name, {}).get(kind))
+            for sigma, limit in plan.rows.items()
+            if not options.sigma or sigma in options.sigma
         }
         for job in as_completed(jobs):
-            (profile, name, kind, sigma), (values, score) = jobs[job], job.result()
-            store_row(profile, name, kind, ROWS[sigma], values)
+            (profile, name, kind, sigma, limit), (values, score) = jobs[job], job.result()
+            store_row(profile, name, kind, limit, values)
             print(f"{profile} {name} {kind} sigma {sigma}: {score:.3f} dB {values}", flush=True)
 
 

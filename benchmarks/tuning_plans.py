@@ -8,6 +8,7 @@ from dataclasses import dataclass, field, replace
 
 # The sigma that a row is tuned at, and the largest that it serves.
 ROWS = {5: 9, 15: 20, 25: 35, 50: 65, 85: None}
+STACK_ROWS = {10: 14, 25: 35, 50: None}
 
 
 @dataclass(frozen=True)
@@ -19,6 +20,7 @@ class Plan:
     trials: int = 40
     fixed_at: dict = field(default_factory=dict)  # by sigma, beating `fixed`
     base: str | None = None  # a profile whose row is the starting point
+    rows: dict = field(default_factory=lambda: ROWS)
 
     def but(self, fixed=(), start=(), options=(), **more) -> "Plan":
         return replace(
@@ -95,6 +97,44 @@ RIDGE_COLOUR = {
     "options": {"pilot_patch": [3, 5], "patch": [7, 6, 8], "refine_patch": [6, 5]},
 }
 
+RIDGE_VOLUME = Plan(
+    {"patch": 4, "group": 64, "window": 13, "stride": 4, "enough": 4, "flat": 0.04}
+    | {"pilot_patch": 5, "pilot_window": 5, "pilot_window2": 5, "pilot_decay2": 1.3}
+    | {"refinements": 2, "refine_patch": 4, "refine_group": 64, "refine_stride": 4},
+    {"penalty": 0.55, "match_offset": -0.2, "pilot_decay": 0.28}
+    | {"refine_penalty": 2, "feedback": 0.45},
+    pixels=0.33e6,
+    trials=22,
+    rows=STACK_ROWS,
+)
+RIDGE_VOLUME_BEST = RIDGE_VOLUME.but(
+    {"window": 15, "stride": 3, "refinements": 4, "refine_group": 96, "enough": 6, "flat": 0},
+    {"feedback": 0.55},
+    trials=12,
+)
+RIDGE_TEMPORAL = Plan(
+    {"patch": 7, "group": 32, "window": 23, "stride": 6, "enough": 2.5, "flat": 0.05}
+    | {"patch_depth": 2, "window_depth": 11, "pilot_window2": 3, "still_decay": 0.15}
+    | {"refinements": 2, "refine_patch": 6, "refine_depth": 1, "refine_group": 32}
+    | {"refine_window": 15, "refine_stride": 6, "refine_flat": 0.05, "pilot_decay": 0.35},
+    {"penalty": 0.9, "match_offset": -0.25, "refine_penalty": 1.6, "feedback": 0.45},
+    pixels=0.45e6,
+    trials=16,
+    rows=STACK_ROWS,
+)
+RIDGE_TEMPORAL_FAST = RIDGE_TEMPORAL.but(
+    {"patch": 8, "stride": 8, "group": 16, "window": 15, "window_depth": 5, "enough": 1}
+    | {"pilot_window": 3, "refinements": 1, "refine_patch": 8, "refine_stride": 8}
+    | {"flat": 0.1, "refine_flat": 0.1},
+    {"feedback": 0.35},
+)
+RIDGE_TEMPORAL_BEST = RIDGE_TEMPORAL.but(
+    {"window": 31, "refinements": 4, "refine_group": 64, "refine_window": 23, "flat": 0}
+    | {"refine_flat": 0, "window_depth": 13},
+    {"feedback": 0.6},
+    trials=10,
+)
+
 # The paper's rows, with windows a fraction of its own. Only the decays are tuned.
 ORDERING = Plan(
     {"window": 21, "window2": 61, "dead_end": "nearby"},
@@ -121,6 +161,11 @@ def _both(plan: Plan, **for_colour) -> dict[str, Plan]:
     return {"grey": plan, "colour": plan.but(**for_colour)}
 
 
+def _temporal(plan: Plan) -> dict[str, Plan]:
+    colour = plan.but({"pilot_patch": 3, "chroma_penalty": 1.8})
+    return {"temporal_grey": plan, "temporal_colour": colour}
+
+
 _SMALL_WINDOW = {"window": [7, 9]}
 PLANS = {
     "fast": {
@@ -129,7 +174,7 @@ PLANS = {
         "gnlm": _both(GNLM_FAST, **GNLM_COLOUR | {"trials": 120, "options": {"window2": [5]}})
         | {"volume": GNLM.but(**VOLUME_FAST).but(options={"window2": [3]})},
         "inlm": _both(INLM.but(options=_SMALL_WINDOW | {"gradient_angle": [180]})),
-        "ridge": _both(RIDGE_FAST, **RIDGE_COLOUR),
+        "ridge": _both(RIDGE_FAST, **RIDGE_COLOUR) | _temporal(RIDGE_TEMPORAL_FAST),
     },
     "balanced": {
         "nlm": _both(NLM, options={"window": [21], "patch": [3, 5, 7]})
@@ -143,9 +188,13 @@ PLANS = {
             fixed={"enough": 3, "flat": 0.07, "refine_flat": 0.12},
             fixed_at={},
             **RIDGE_COLOUR,
-        ),
+        )
+        | {"volume": RIDGE_VOLUME}
+        | _temporal(RIDGE_TEMPORAL),
     },
     "best": {
         "ridge": _both(RIDGE_BEST, fixed={"refinements": 4, "refine_group": 48}, **RIDGE_COLOUR)
+        | {"volume": RIDGE_VOLUME_BEST}
+        | _temporal(RIDGE_TEMPORAL_BEST)
     },
 }

@@ -32,7 +32,7 @@ def natural_order(path: str) -> tuple[list[str | int], str]:
     return [int(part) if n % 2 else part for n, part in enumerate(parts)], path
 
 
-def _kind_of(path: str, limits: Limits) -> object:
+def kind_of_frame(path: str, limits: Limits) -> object:
     """Equal for the frames of one sequence. A stack or a damaged file stands alone."""
     try:
         with open(path, "rb") as file:
@@ -125,11 +125,12 @@ def as_sequences(task: DenoiseTask, jobs: Sequence[Job]) -> tuple[DenoiseTask, l
     by_folder = defaultdict(list)
     for job in jobs:
         by_folder[os.path.dirname(job.input)].append(job)
-    ordered, places = [], {}
+    ordered: list[Job] = []
+    places: dict[str, tuple[Run, int]] = {}
     for folder in by_folder.values():
         ordered += (folder := sorted(folder, key=lambda job: natural_order(job.input)))
         paths = [job.input for job in folder if not (job.problem or is_stream(job.input))]
-        kind_of = functools.partial(_kind_of, limits=task.output.limits)
+        kind_of = functools.partial(kind_of_frame, limits=task.output.limits)
         for _, alike in itertools.groupby(paths if len(paths) > 1 else [], kind_of):
             if len(run := tuple(alike)) > 1:
                 places |= {path: (run, number) for number, path in enumerate(run)}

@@ -5,7 +5,7 @@ import os
 from collections import defaultdict
 from collections.abc import Sequence
 
-from nlm_cli.batch.frame_folders import _kind_of, natural_order
+from nlm_cli.batch.frame_folders import kind_of_frame, natural_order
 from nlm_cli.evaluation.pairs import Pair
 from nlm_cli.io.record import Limits
 
@@ -31,7 +31,7 @@ def as_sequences(pairs: Sequence[Pair], limits: Limits) -> list[Pair]:
 
     def kind_of(pair: Pair) -> object:
         is_readable = not pair.problem and os.path.isfile(pair.reference)
-        return _kind_of(pair.reference, limits) if is_readable else pair
+        return kind_of_frame(pair.reference, limits) if is_readable else pair
 
     by_folder = defaultdict(list)
     for pair in pairs:

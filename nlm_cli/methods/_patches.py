@@ -17,13 +17,6 @@ def padded_to(planes: Planes, side: int) -> Planes:
     return np.pad(planes, [(0, 0), (0, 0), *missing], mode="reflect")
 
 
-def slices_for(pixels: int, spacing: float, odd: bool = False) -> int:
-    """How many slices, `spacing` pixels apart, span about as much as these pixels. Slices that lie
-    closer than pixels count as pixels."""
-    span = (pixels - 1) / max(spacing, 1)
-    return 2 * round(span / 2) + 1 if odd else round(span) + 1
-
-
 def _sums(values: NDArray[np.floating], side: int, axis: int) -> NDArray[np.floating]:
     """Added directly, because a running sum would carry a hot pixel's rounding far away."""
     length = values.shape[axis] - side + 1

@@ -19,9 +19,9 @@ import numpy as np
 from nlm_cli.kernels.planes import local_means
 from nlm_cli.kernels.ridge import RidgeRule, ridge_filter
 from nlm_cli.kernels.runtime import Planes, Runtime
-from nlm_cli.methods import gnlm
+from nlm_cli.methods import _stacks, gnlm
 from nlm_cli.methods._interface import Method, Noisy
-from nlm_cli.methods._patches import padded_to, slices_for
+from nlm_cli.methods._patches import padded_to
 from nlm_cli.methods._search_window import MAX_DEPTH, MAX_PATCH, MAX_WINDOW
 from nlm_cli.parameters import choice, real, whole
 from nlm_cli.pyramid import enlarged, halve
@@ -68,15 +68,15 @@ class Parameters:
     patch_depth: int | None = whole(
         None, 1, 12, "Slices or frames in a patch; else as deep as wide, or one frame."
     )
+    refine_depth: int | None = whole(None, 1, 12, "The same for the last pass; else patch depth.")
     window_depth: int | None = whole(
         None, 1, MAX_DEPTH, "Slices or frames that are searched; else as deep as wide.", odd=True
     )
+    still_decay: float = real(
+        0.3, 0.01, 100, "The pilot's decay between frames, where nothing moves."
+    )
     frame_window: int = whole(15, 1, 101, "Side of the area searched in other frames.", odd=True)
     motion: int = whole(24, 0, 200, "How many pixels far that area may follow motion.")
-
-    def depth_of(self, patch: int, noisy: Noisy) -> int:
-        usual = slices_for(patch, noisy.slice_spacing) if noisy.volume else 1
-        return min(self.patch_depth or usual, noisy.planes.shape[1])
 
     def pilot(self) -> gnlm.Parameters:
         return gnlm.Parameters(
@@ -111,38 +111,6 @@ def _rules(p: Parameters, solo: int) -> list[RidgeRule]:
     return rules
 
 
-def _in_depth(rule: RidgeRule, p: Parameters, noisy: Noisy) -> RidgeRule:
-    depth = p.depth_of(rule.patch, noisy)
-    if noisy.temporal:
-        following = {"slice_window": p.frame_window, "drift": p.motion}
-        return replace(rule, patch_depth=depth, window_depth=p.window_depth or 7, **following)
-    if not noisy.volume:
-        return rule
-    return replace(
-        rule,
-        patch_depth=depth,
-        window_depth=p.window_depth
-        or slices_for(min(rule.window, MAX_DEPTH), noisy.slice_spacing, odd=True),
-        stride_depth=max(rule.stride * depth // rule.patch, 1),
-    )
-
-
-def _pilot(noisy: Noisy, p: Parameters, runtime: Runtime) -> Planes:
-    pilot = p.pilot()
-    if noisy.volume:
-        depths = (slices_for(n, noisy.slice_spacing, odd=True) for n in (pilot.patch, pilot.window))
-        if noisy.slice_spacing > 1:
-            pilot = replace(pilot, patch_depth=next(depths), window_depth=max(next(depths), 3))
-    if not noisy.temporal:
-        return gnlm.run(noisy, pilot, runtime)
-    result = np.empty_like(noisy.planes)
-    for z, step in enumerate(runtime.split([1] * result.shape[1])):
-        frame = np.ascontiguousarray(noisy.planes[:, z : z + 1])
-        variance = None if noisy.variance is None else noisy.variance[:, z : z + 1]
-        result[:, z] = gnlm.run(replace(noisy, planes=frame, variance=variance), pilot, step)[:, 0]
-    return result
-
-
 def _noise_left(
     sigma: float, share: float, noisy: Planes, values: Planes, given: Planes | None
 ) -> Planes:
@@ -166,7 +134,7 @@ def run(noisy: Noisy, p: Parameters, runtime: Runtime) -> Planes:
     count, _, height, width = noisy.planes.shape
     # Many channels in one solve would make the system across pixels huge.
     solo = {"luma": 1, "each": count, "joint": 0}[p.channels] if count <= 3 else count
-    rules = [_in_depth(rule, p, noisy) for rule in _rules(p, solo)]
+    rules = [_stacks.in_depth(rule, p, noisy, n) for n, rule in enumerate(_rules(p, solo))]
     steps = runtime.split([0.15] + [1 + 2 * rule.pixel_share for rule in rules])
     side = max(rule.patch for rule in rules)
     variance = None if noisy.variance is None else padded_to(noisy.variance, side)
@@ -174,7 +142,7 @@ def run(noisy: Noisy, p: Parameters, runtime: Runtime) -> Planes:
     factors = [1, p.chroma_penalty, p.chroma_penalty] if noisy.opponent else [1] * count
     matched = 1 if noisy.opponent and p.chroma_weight == 0 else count
 
-    estimate = _pilot(noisy, p, steps[0])
+    estimate = _stacks.pilot(noisy, p, steps[0])
     values, share, penalty = noisy.planes, 1.0, p.penalty
     for number, (rule, step) in enumerate(zip(rules, steps[1:], strict=True)):
         if number:

@@ -21,6 +21,7 @@ from nlm_cli.pipeline.settings import Settings
 from nlm_cli.profiles import CAMERA, TEMPORAL
 
 COARSE_MARGIN = 48  # noise on several scales is filtered, and totals are kept, over wider areas
+UNRELATED_SLICES = 8  # pixels apart; ridge then does better plane by plane
 SIGMA_LIMITS = (1e-6, 1e9)  # on the 0-255 scale; float32 weights need their squares
 
 
@@ -82,6 +83,7 @@ class Filter:
         settings = self.settings
         sigma = min(max(noisy.sigma, SIGMA_LIMITS[0]), SIGMA_LIMITS[1])
         volume = settings.volume and self.shape[0] > 1
+        volume &= settings.method != "ridge" or self.slice_spacing < UNRELATED_SLICES
         temporal = settings.temporal and noisy.planes.shape[1] > 1
         use = "volume" if volume else TEMPORAL if temporal else CAMERA * self._is_photograph
         parameters = parameters_for(settings, len(noisy.planes), sigma, use)

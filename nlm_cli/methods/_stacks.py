@@ -1,0 +1,83 @@
+"""What `ridge` does differently in a volume or a sequence: the sizes in depth, and the pilot."""
+
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from nlm_cli.kernels.ridge import RidgeRule
+from nlm_cli.kernels.runtime import Planes, Runtime
+from nlm_cli.kernels.window import window_filter
+from nlm_cli.methods import gnlm
+from nlm_cli.methods._interface import Noisy
+from nlm_cli.methods._search_window import MAX_DEPTH, VolumeParameters, window_rule
+
+if TYPE_CHECKING:
+    from nlm_cli.methods.ridge import Parameters
+
+FRAMES = 7  # that are searched, unless a depth is given
+STILL_PATCH = 9
+
+
+def slices_for(pixels: int, spacing: float, odd: bool = False) -> int:
+    """How many slices, `spacing` pixels apart, span about as much as these pixels. Slices that lie
+    closer than pixels count as pixels."""
+    span = (pixels - 1) / max(spacing, 1)
+    return 2 * round(span / 2) + 1 if odd else round(span) + 1
+
+
+def in_depth(rule: RidgeRule, p: "Parameters", noisy: Noisy, number: int) -> RidgeRule:
+    """For pass `number`, counted from 0."""
+    given = (p.refine_depth if 0 < number == p.refinements else None) or p.patch_depth
+    slices, spacing = noisy.planes.shape[1], noisy.slice_spacing
+    if noisy.temporal:
+        rule = replace(
+            rule, patch_depth=min(given or 1, slices), window_depth=p.window_depth or FRAMES
+        )
+        return replace(rule, slice_window=p.frame_window, drift=p.motion)
+    if not noisy.volume:
+        return rule
+    depth = min(given or slices_for(rule.patch, spacing), slices)
+    # A flatter patch is wider, so that it holds as many voxels.
+    side = rule.patch if given else min(round((rule.patch**3 / depth) ** 0.5), 24)
+    return replace(
+        rule,
+        patch=side,
+        stride=rule.stride * side // rule.patch,
+        patch_depth=depth,
+        stride_depth=max(rule.stride * depth // rule.patch, 1),
+        window_depth=p.window_depth or slices_for(min(rule.window, MAX_DEPTH), spacing, odd=True),
+    )
+
+
+def _steadied(noisy: Noisy, p: "Parameters", runtime: Runtime) -> Noisy:
+    """Each place averaged over the frames in which it looks the same, with the noise that is left."""
+    # A longer window would only add mirrored frames again.
+    frames = min(p.window_depth or FRAMES, 2 * noisy.planes.shape[1] - 1)
+    across = VolumeParameters(STILL_PATCH, 1, p.still_decay, patch_depth=1, window_depth=frames)
+    rule = window_rule(replace(noisy, volume=True), across)
+    variance = noisy.variance_map(runtime)
+    steady = window_filter(noisy.planes, rule, runtime, variance=variance, want_variance=True)
+    assert steady.variance is not None
+    left = steady.variance if variance is None else steady.variance / np.float32(noisy.sigma**2)
+    return replace(noisy, planes=steady.image, variance=left)
+
+
+def pilot(noisy: Noisy, p: "Parameters", runtime: Runtime) -> Planes:
+    sizes = p.pilot()
+    if noisy.volume and (spacing := noisy.slice_spacing) > 1:
+        patch, window = (slices_for(n, spacing, odd=True) for n in (sizes.patch, sizes.window))
+        sizes = replace(sizes, patch_depth=patch, window_depth=max(window, 3))
+    if not noisy.temporal:
+        return gnlm.run(noisy, sizes, runtime)
+    result = np.empty_like(noisy.planes)
+    first, *steps = runtime.split([result.shape[1] / 4] + [1] * result.shape[1])
+    noisy = _steadied(noisy, p, first)
+    assert noisy.variance is not None
+    for z, step in enumerate(steps):
+        frame, variance = (
+            np.ascontiguousarray(noisy.planes[:, z : z + 1]),
+            noisy.variance[:, z : z + 1],
+        )
+        result[:, z] = gnlm.run(replace(noisy, planes=frame, variance=variance), sizes, step)[:, 0]
+    return result
