@@ -47,11 +47,47 @@ methods:
       refinements: 1, refine_patch: 8, refine_group: 32, refine_window: 31, refine_stride: 7,
       refine_penalty: 3.6, refine_flat: 0.103, feedback: 0.151}
     volume:
-    - {patch: 4, group: 32, window: 15, window_depth: 9, stride: 3, penalty: 0.6, enough: 6, pilot_patch: 3, pilot_window: 5, pilot_decay: 0.4, pilot_window2: 3, pilot_decay2: 1.5}
+    - {sigma_max: 14, patch: 4, group: 64, window: 13, stride: 4, penalty: 0.221, match_offset: -0.319,
+      enough: 4, flat: 0.04, pilot_patch: 5, pilot_window: 5, pilot_decay: 0.301, pilot_window2: 5,
+      pilot_decay2: 1.3, refinements: 2, refine_patch: 4, refine_group: 64, refine_stride: 4,
+      refine_penalty: 3.76, feedback: 0.324}
+    - {sigma_max: 35, patch: 4, group: 64, window: 13, stride: 4, penalty: 0.174, match_offset: -0.242,
+      enough: 4, flat: 0.04, pilot_patch: 5, pilot_window: 5, pilot_decay: 0.399, pilot_window2: 5,
+      pilot_decay2: 1.3, refinements: 2, refine_patch: 4, refine_group: 64, refine_stride: 4,
+      refine_penalty: 3.77, feedback: 0.307}
+    - {patch: 4, group: 64, window: 13, stride: 4, penalty: 0.152, match_offset: -0.165, enough: 4,
+      flat: 0.04, pilot_patch: 5, pilot_window: 5, pilot_decay: 0.19, pilot_window2: 5, pilot_decay2: 1.3,
+      refinements: 2, refine_patch: 4, refine_group: 64, refine_stride: 4, refine_penalty: 3.89,
+      feedback: 0.323}
     temporal_grey:
-    - {patch: 7, group: 32, window: 23, stride: 6, penalty: 0.7, enough: 4, flat: 0.03, match_offset: -0.2, pilot_patch: 7, pilot_window: 7, pilot_decay: 0.4, pilot_window2: 3, pilot_decay2: 1.3, patch_depth: 1, window_depth: 7}
+    - {sigma_max: 14, patch: 7, group: 32, window: 23, stride: 6, penalty: 0.841, match_offset: -0.241,
+      enough: 2.5, flat: 0.05, pilot_decay: 0.35, pilot_window2: 3, refinements: 2, refine_patch: 6,
+      refine_group: 32, refine_window: 15, refine_stride: 6, refine_penalty: 2.09, refine_flat: 0.05,
+      feedback: 0.46, patch_depth: 2, refine_depth: 1, window_depth: 11, still_decay: 0.15}
+    - {sigma_max: 35, patch: 7, group: 32, window: 23, stride: 6, penalty: 1.09, match_offset: -0.168,
+      enough: 2.5, flat: 0.05, pilot_decay: 0.35, pilot_window2: 3, refinements: 2, refine_patch: 6,
+      refine_group: 32, refine_window: 15, refine_stride: 6, refine_penalty: 2.05, refine_flat: 0.05,
+      feedback: 0.373, patch_depth: 2, refine_depth: 1, window_depth: 11, still_decay: 0.15}
+    - {patch: 7, group: 32, window: 23, stride: 6, penalty: 0.924, match_offset: -0.198, enough: 2.5,
+      flat: 0.05, pilot_decay: 0.35, pilot_window2: 3, refinements: 2, refine_patch: 6, refine_group: 32,
+      refine_window: 15, refine_stride: 6, refine_penalty: 3.09, refine_flat: 0.05, feedback: 0.23,
+      patch_depth: 2, refine_depth: 1, window_depth: 11, still_decay: 0.15}
     temporal_colour:
-    - {patch: 7, group: 32, window: 23, stride: 6, penalty: 0.7, enough: 4, flat: 0.06, match_offset: -0.2, pilot_patch: 3, pilot_window: 7, pilot_decay: 0.3, pilot_window2: 3, pilot_decay2: 1.2, patch_depth: 1, window_depth: 7, chroma_penalty: 1.8}
+    - {sigma_max: 14, patch: 7, group: 32, window: 23, stride: 6, penalty: 0.655, match_offset: -0.252,
+      enough: 2.5, flat: 0.05, pilot_patch: 3, pilot_decay: 0.35, pilot_window2: 3, refinements: 2,
+      refine_patch: 6, refine_group: 32, refine_window: 15, refine_stride: 6, refine_penalty: 1.71,
+      refine_flat: 0.05, feedback: 0.432, chroma_penalty: 1.8, patch_depth: 2, refine_depth: 1,
+      window_depth: 11, still_decay: 0.15}
+    - {sigma_max: 35, patch: 7, group: 32, window: 23, stride: 6, penalty: 0.665, match_offset: -0.252,
+      enough: 2.5, flat: 0.05, pilot_patch: 3, pilot_decay: 0.35, pilot_window2: 3, refinements: 2,
+      refine_patch: 6, refine_group: 32, refine_window: 15, refine_stride: 6, refine_penalty: 1.74,
+      refine_flat: 0.05, feedback: 0.454, chroma_penalty: 1.8, patch_depth: 2, refine_depth: 1,
+      window_depth: 11, still_decay: 0.15}
+    - {patch: 7, group: 32, window: 23, stride: 6, penalty: 0.691, match_offset: -0.23, enough: 2.5,
+      flat: 0.05, pilot_patch: 3, pilot_decay: 0.35, pilot_window2: 3, refinements: 2, refine_patch: 6,
+      refine_group: 32, refine_window: 15, refine_stride: 6, refine_penalty: 1.71, refine_flat: 0.05,
+      feedback: 0.388, chroma_penalty: 1.8, patch_depth: 2, refine_depth: 1, window_depth: 11,
+      still_decay: 0.15}
     camera_grey:
     - {sigma_max: 3.5, patch: 8, group: 32, window: 23, stride: 8, penalty: 1.5, enough: 0.35,
       flat: 0.05, pilot_patch: 3, pilot_window: 3, pilot_decay: 6, pilot_window2: 1}

@@ -1,4 +1,4 @@
-# The tables are written by benchmarks/tune.py.
+# The tables are written by benchmarks/tune.py, but for the camera ones.
 version: 1
 description: The highest quality
 extends: balanced
@@ -49,3 +49,45 @@ methods:
       pilot_patch: 3, pilot_window: 21, pilot_decay: 0.196, pilot_window2: 21, pilot_decay2: 1,
       refinements: 4, refine_patch: 6, refine_group: 48, refine_stride: 6, refine_penalty: 1.18,
       feedback: 0.7, pixel_share: 0.3, chroma_penalty: 2.89}
+    volume:
+    - {sigma_max: 14, patch: 4, group: 64, window: 15, stride: 3, penalty: 0.42, match_offset: -0.223,
+      enough: 6, flat: 0, pilot_patch: 5, pilot_window: 5, pilot_decay: 0.342, pilot_window2: 5,
+      pilot_decay2: 1.3, refinements: 4, refine_patch: 4, refine_group: 96, refine_stride: 4,
+      refine_penalty: 2.15, feedback: 0.593}
+    - {sigma_max: 35, patch: 4, group: 64, window: 15, stride: 3, penalty: 0.364, match_offset: -0.183,
+      enough: 6, flat: 0, pilot_patch: 5, pilot_window: 5, pilot_decay: 0.261, pilot_window2: 5,
+      pilot_decay2: 1.3, refinements: 4, refine_patch: 4, refine_group: 96, refine_stride: 4,
+      refine_penalty: 1.78, feedback: 0.497}
+    - {patch: 4, group: 64, window: 15, stride: 3, penalty: 0.496, match_offset: -0.144, enough: 6,
+      flat: 0, pilot_patch: 5, pilot_window: 5, pilot_decay: 0.264, pilot_window2: 5, pilot_decay2: 1.3,
+      refinements: 4, refine_patch: 4, refine_group: 96, refine_stride: 4, refine_penalty: 1.68,
+      feedback: 0.493}
+    temporal_grey:
+    - {sigma_max: 14, patch: 7, group: 32, window: 31, stride: 6, penalty: 0.711, match_offset: -0.212,
+      enough: 2.5, flat: 0, pilot_decay: 0.35, pilot_window2: 3, refinements: 4, refine_patch: 6,
+      refine_group: 64, refine_window: 23, refine_stride: 6, refine_penalty: 1.63, refine_flat: 0,
+      feedback: 0.693, patch_depth: 2, refine_depth: 1, window_depth: 13, still_decay: 0.15}
+    - {sigma_max: 35, patch: 7, group: 32, window: 31, stride: 6, penalty: 0.701, match_offset: -0.25,
+      enough: 2.5, flat: 0, pilot_decay: 0.35, pilot_window2: 3, refinements: 4, refine_patch: 6,
+      refine_group: 64, refine_window: 23, refine_stride: 6, refine_penalty: 1.6, refine_flat: 0,
+      feedback: 0.6, patch_depth: 2, refine_depth: 1, window_depth: 13, still_decay: 0.15}
+    - {patch: 7, group: 32, window: 31, stride: 6, penalty: 0.9, match_offset: -0.25, enough: 2.5,
+      flat: 0, pilot_decay: 0.35, pilot_window2: 3, refinements: 4, refine_patch: 6, refine_group: 64,
+      refine_window: 23, refine_stride: 6, refine_penalty: 1.6, refine_flat: 0, feedback: 0.467,
+      patch_depth: 2, refine_depth: 1, window_depth: 13, still_decay: 0.15}
+    temporal_colour:
+    - {sigma_max: 14, patch: 7, group: 32, window: 31, stride: 6, penalty: 0.77, match_offset: -0.238,
+      enough: 2.5, flat: 0, pilot_patch: 3, pilot_decay: 0.35, pilot_window2: 3, refinements: 4,
+      refine_patch: 6, refine_group: 64, refine_window: 23, refine_stride: 6, refine_penalty: 1.18,
+      refine_flat: 0, feedback: 0.501, chroma_penalty: 1.8, patch_depth: 2, refine_depth: 1,
+      window_depth: 13, still_decay: 0.15}
+    - {sigma_max: 35, patch: 7, group: 32, window: 31, stride: 6, penalty: 0.9, match_offset: -0.25,
+      enough: 2.5, flat: 0, pilot_patch: 3, pilot_decay: 0.35, pilot_window2: 3, refinements: 4,
+      refine_patch: 6, refine_group: 64, refine_window: 23, refine_stride: 6, refine_penalty: 1.25,
+      refine_flat: 0, feedback: 0.6, chroma_penalty: 1.8, patch_depth: 2, refine_depth: 1,
+      window_depth: 13, still_decay: 0.15}
+    - {patch: 7, group: 32, window: 31, stride: 6, penalty: 0.9, match_offset: -0.25, enough: 2.5,
+      flat: 0, pilot_patch: 3, pilot_decay: 0.35, pilot_window2: 3, refinements: 4, refine_patch: 6,
+      refine_group: 64, refine_window: 23, refine_stride: 6, refine_penalty: 1.25, refine_flat: 0,
+      feedback: 0.6, chroma_penalty: 1.8, patch_depth: 2, refine_depth: 1, window_depth: 13,
+      still_decay: 0.15}

@@ -101,3 +101,34 @@ methods:
       pilot_patch: 3, pilot_decay: 0.323, pilot_decay2: 1.02, refine_patch: 6, chroma_penalty: 4.83}
     - {patch: 8, group: 16, window: 15, stride: 6, penalty: 1.16, match_offset: -0.282, pilot_patch: 5,
       pilot_decay: 0.262, pilot_decay2: 0.725, refine_patch: 6, chroma_penalty: 7.35}
+    temporal_grey:
+    - {sigma_max: 14, patch: 8, group: 16, window: 15, stride: 8, penalty: 1.26, match_offset: -0.368,
+      enough: 1, flat: 0.1, pilot_window: 3, pilot_decay: 0.35, pilot_window2: 3, refinements: 1,
+      refine_patch: 8, refine_group: 32, refine_window: 15, refine_stride: 8, refine_penalty: 2.08,
+      refine_flat: 0.1, feedback: 0.389, patch_depth: 2, refine_depth: 1, window_depth: 5,
+      still_decay: 0.15}
+    - {sigma_max: 35, patch: 8, group: 16, window: 15, stride: 8, penalty: 1.04, match_offset: -0.353,
+      enough: 1, flat: 0.1, pilot_window: 3, pilot_decay: 0.35, pilot_window2: 3, refinements: 1,
+      refine_patch: 8, refine_group: 32, refine_window: 15, refine_stride: 8, refine_penalty: 2.79,
+      refine_flat: 0.1, feedback: 0.323, patch_depth: 2, refine_depth: 1, window_depth: 5,
+      still_decay: 0.15}
+    - {patch: 8, group: 16, window: 15, stride: 8, penalty: 1.18, match_offset: -0.373, enough: 1,
+      flat: 0.1, pilot_window: 3, pilot_decay: 0.35, pilot_window2: 3, refinements: 1, refine_patch: 8,
+      refine_group: 32, refine_window: 15, refine_stride: 8, refine_penalty: 4.14, refine_flat: 0.1,
+      feedback: 0.204, patch_depth: 2, refine_depth: 1, window_depth: 5, still_decay: 0.15}
+    temporal_colour:
+    - {sigma_max: 14, patch: 8, group: 16, window: 15, stride: 8, penalty: 0.889, match_offset: -0.396,
+      enough: 1, flat: 0.1, pilot_patch: 3, pilot_window: 3, pilot_decay: 0.35, pilot_window2: 3,
+      refinements: 1, refine_patch: 8, refine_group: 32, refine_window: 15, refine_stride: 8,
+      refine_penalty: 1.78, refine_flat: 0.1, feedback: 0.302, chroma_penalty: 1.8, patch_depth: 2,
+      refine_depth: 1, window_depth: 5, still_decay: 0.15}
+    - {sigma_max: 35, patch: 8, group: 16, window: 15, stride: 8, penalty: 0.856, match_offset: -0.43,
+      enough: 1, flat: 0.1, pilot_patch: 3, pilot_window: 3, pilot_decay: 0.35, pilot_window2: 3,
+      refinements: 1, refine_patch: 8, refine_group: 32, refine_window: 15, refine_stride: 8,
+      refine_penalty: 1.89, refine_flat: 0.1, feedback: 0.329, chroma_penalty: 1.8, patch_depth: 2,
+      refine_depth: 1, window_depth: 5, still_decay: 0.15}
+    - {patch: 8, group: 16, window: 15, stride: 8, penalty: 0.99, match_offset: -0.365, enough: 1,
+      flat: 0.1, pilot_patch: 3, pilot_window: 3, pilot_decay: 0.35, pilot_window2: 3, refinements: 1,
+      refine_patch: 8, refine_group: 32, refine_window: 15, refine_stride: 8, refine_penalty: 2.1,
+      refine_flat: 0.1, feedback: 0.315, chroma_penalty: 1.8, patch_depth: 2, refine_depth: 1,
+      window_depth: 5, still_decay: 0.15}
