@@ -150,6 +150,7 @@ def one_thread() -> None:
             alone, covered = alone + max(start - covered, 0), max(covered, end)
         return ended - started, alone
 
+    watch(_native, "mix_planes")
     watch(_native, "on_each_thread"), watch(gnlm, "window_filter"), watch(ridge, "ridge_filter")
     one, (both, alone) = np.median([[timed(1), timed(THREADS)] for _ in range(5)], axis=0)
     show("share on one thread", f"{alone / both:.1%} of {both:.2f} s", "5%")
@@ -163,7 +164,10 @@ def build() -> None:
         with tempfile.TemporaryDirectory() as folder:
             return install(commit, folder)
 
-    report("building", [functools.partial(timed, commit) for commit in (RELEASE, "HEAD")], 100, 1)
+    head = subprocess.check_output(["git", "rev-parse", "HEAD"], cwd=data.REPOSITORY, text=True)
+    report(
+        "building", [functools.partial(timed, commit) for commit in (RELEASE, head.strip())], 50, 1
+    )
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-// Distances from one patch to the patches around it, and picking the nearest of them.
+// Sliding a patch over the patches around it, and picking the nearest of them.
 #pragma once
 #include "buffer.hpp"
 
@@ -33,35 +33,6 @@ template <class Height, class Term> NLM_INLINE void slide_column(const Height kn
     } else {
         slide(Fixed<Height::known / 2>()), slide(Fixed<(Height::known + 1) / 2>());
     }
-}
-
-// Sums of squared differences between the `height` x `width` patch at `reference` and the patches
-// from `first` on. Covers whole vectors and whole sets of `distance_rows` rows.
-template <class Height> NLM_NOINLINE void patch_distances(const PaddedPlanes& image, const float* reference,
-                                                          const float* first, const Height known_height,
-                                                          const int width, const int rows, const int columns,
-                                                          float* const distances, const Index stride) {
-    const Index row = image.row;
-    for (int y = 0; y < rows; y += distance_rows) {
-        for (int x = 0; x < columns; x += lanes) {
-            Vec sums[distance_rows] = {};
-            for (int c = 0; c < image.channels; ++c)
-                for (int j = 0; j < width; ++j)
-                    slide_column(known_height, reference + c * image.plane + j, row,
-                                 first + c * image.plane + y * row + x + j, row, sums,
-                                 [](Vec value, Vec line) NLM_LAMBDA { return square(line - value); });
-            NLM_UNROLLED_FOR (int r = 0; r < distance_rows; ++r)
-                store(distances + (y + r) * stride + x, min(sums[r], splat(farthest)));
-        }
-    }
-}
-
-inline void patch_distances(const PaddedPlanes& image, const float* reference, const float* first, int height,
-                            int width, int rows, int columns, float* distances, Index stride) {
-    specialise<4, 5, 6, 7, 8, 9, 10, 12>(height, [&](auto known_height) {
-        patch_distances<decltype(known_height)>(image, reference, first, known_height, width, rows, columns, distances,
-                                                stride);
-    });
 }
 
 // Picks the smallest finite values of an array of non-negative floats. Ties go to the lower index.

@@ -56,9 +56,27 @@ class ListWorker {
     NearestPicker picker;
 
     // For `rows` rows of the window from row `first` on.
-    void measure_column(int y, int x, int top, int first, int rows) {
-        patch_distances(shared.image, shared.pixel(y, x), shared.pixel(top + first, x - radius), patches.side, 1, rows,
-                        window, column_distances + x % patches.side * area + first * stride, stride);
+    // Covers whole vectors and whole sets of `distance_rows` rows.
+    NLM_NOINLINE void measure_column(int y, int x, int top, int first, int rows) {
+        const float *const own = shared.pixel(y, x), *const others = shared.pixel(top + first, x - radius);
+        float* const out = column_distances + x % patches.side * area + first * stride;
+        const Index row = shared.image.row, plane = shared.image.plane, stride = this->stride;
+        specialise<4, 6, 7, 12>(patches.side, [&, channels = shared.image.channels](auto side) {
+            for (int r = 0; r < rows; r += distance_rows) {
+                for (int i = 0; i < stride; i += lanes) {
+                    Vec sums[distance_rows];
+                    NLM_UNROLLED_FOR (int k = 0; k < distance_rows; ++k) sums[k] = -Vec{};
+                    const auto add = [&](Index channel) NLM_LAMBDA {
+                        slide_column(side, own + channel, row, others + channel + r * row + i, row, sums,
+                                     [](Vec value, Vec line) NLM_LAMBDA { return square(line - value); });
+                    };
+                    add(0);
+                    for (int c = 1; c < channels; ++c) add(c * plane);
+                    float* to = out + r * stride + i;
+                    NLM_UNROLLED_FOR (int k = 0; k < distance_rows; ++k, to += stride) store(to, sums[k]);
+                }
+            }
+        });
     }
 
     NLM_NOINLINE void sum_columns(int y, int x, int top, int first, int rows) {

@@ -70,10 +70,13 @@ class Scanner {
         int32_t* const corners = this->corners;
         int count = 0;
         for (int number = 0; number < listed; ++number) {
+            // Four at a time, whether there are so many or not, which is seldom mispredicted.
+            int32_t* to = corners + count;
             const Run run = runs[number];
-            NLM_UNROLLED_FOR (int i = 0; i < Unvisited::longest_run; i += lanes)
-                count += append_lanes(run.bits >> i & ((1u << lanes) - 1), lane_numbers() + (run.first + i),
-                                      corners + count);
+            count += __builtin_popcountll(run.bits);
+            for (uint64_t bits = run.bits; bits; to += 4)
+                NLM_UNROLLED_FOR (int k = 0; k < 4; ++k, bits &= bits - 1)
+                    to[k] = run.first + __builtin_ctzll(bits | 1ULL << 63);
         }
         // What fills up the last vector must be a patch too.
         store_ints(corners + count, IntVec{});

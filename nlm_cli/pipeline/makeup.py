@@ -5,8 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from nlm_cli.errors import NlmError
+from nlm_cli.kernels.bands import together
 from nlm_cli.kernels.runtime import Planes
 from nlm_cli.neighbourhoods import Mask
+from nlm_cli.noise.estimate.evidence import WORTH_THREADS
 from nlm_cli.pipeline import channels, mosaic, outliers
 from nlm_cli.pipeline.holes import (
     find_holes,
@@ -99,10 +101,10 @@ def makeup_of(glimpse: Glimpse, settings: Settings) -> Makeup:
     needs_ceiling = settings.noise.sigma is None or len(glimpse.planes) > 1
     is_deep = glimpse.source.dtype.itemsize > 1
     ceiling = outliers.ceiling(glimpse.planes) if needs_ceiling and is_deep else None
-    return Makeup(
-        _is_mosaic(glimpse, settings.content.mosaic),
-        _is_separate(glimpse, settings, ceiling),
-        has_zeroed_background(zeros_of(glimpse.samples, glimpse.source)),
-        _has_noisy_alpha(glimpse),
-        ceiling,
+    is_separate, is_mosaic, is_zeroed = together(
+        glimpse.threads if glimpse.planes.size > WORTH_THREADS else 1,
+        lambda: _is_separate(glimpse, settings, ceiling),
+        lambda: _is_mosaic(glimpse, settings.content.mosaic),
+        lambda: has_zeroed_background(zeros_of(glimpse.samples, glimpse.source)),
     )
+    return Makeup(is_mosaic, is_separate, is_zeroed, _has_noisy_alpha(glimpse), ceiling)

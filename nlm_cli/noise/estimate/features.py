@@ -12,7 +12,7 @@ from functools import partial
 import numpy as np
 
 from nlm_cli.colour import OPPONENT, ROOT_3, to_rgb
-from nlm_cli.kernels.bands import together
+from nlm_cli.kernels.bands import in_bands, together
 from nlm_cli.kernels.planes import mixed
 from nlm_cli.kernels.runtime import Planes
 from nlm_cli.neighbourhoods import Mask
@@ -209,7 +209,7 @@ def _scales(evidence: Evidence, planes: Planes) -> list[_Scale]:
     blank, holes, steps = evidence.equal, evidence.holes, []
     for _ in range(SCALES):
         steps.append(partial(_Scale.of, planes, blank, holes))
-        planes, blank = halve(planes), blank[:, ::2, ::2]
+        planes, blank = in_bands(halve, [planes], evidence.threads), blank[:, ::2, ::2]
         holes = None if holes is None else halve(holes[None].astype(np.float32))[0] > 0
     return list(itertools.takewhile(bool, together(evidence.threads, *steps)))
 
