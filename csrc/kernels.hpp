@@ -61,7 +61,7 @@ struct RidgeJob {
     // before it, at most `drift` pixels from the reference.
     int slice_window, drift;
     int tile_slices, tile_rows, tile_columns;  // in references; tiles that are two apart must not touch
-    int solo_channels;            // solved one by one; the channels after them share one solve
+    int solo_channels;                         // solved one by one; the channels after them share one solve
     float pixel_share, pixel_penalty;
     float enough;  // a reference is skipped if all its pixels have this much weight
     float flat;    // a group that differs from its reference by less, in penalties, gives its mean

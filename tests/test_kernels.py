@@ -197,7 +197,7 @@ def test_hot_pixel_leaves_no_trace_and_keeps_its_value(tiers, patchwise, center_
 @pytest.mark.parametrize("with_variance", [False, True])
 def test_ridge_filter(tiers, shape, rule, with_variance):
     noisy, pilot = scene(shape), scene(shape, 1, sigma=4)
-    guide = np.rint(pilot[:1])  # whole numbers: distances, and so groups, are exact in float32
+    guide = pilot[:1].copy()
     penalty = [300.0, 500.0, 700.0][: shape[0]]
     variance = uniform(0.3, 3, shape) if with_variance else None
     expected = reference.ridge_filter(noisy, pilot, guide, penalty, rule, variance)

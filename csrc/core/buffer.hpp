@@ -79,7 +79,8 @@ struct PaddedPlanes {
 
     void fill(const float* from, Point size, Point corner, Point extent) {
         for (int c = 0; c < channels; ++c)
-            copy_mirrored(from + Index(c) * size.z * size.y * size.x, size, corner, extent, data + c * plane, row, slice);
+            copy_mirrored(from + Index(c) * size.z * size.y * size.x, size, corner, extent, data + c * plane, row,
+                          slice);
     }
     float* at(int y, int x) const { return data + y * row + x; }
     Index step(Point by) const { return by.z * slice + by.y * row + by.x; }

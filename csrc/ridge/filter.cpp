@@ -119,8 +119,9 @@ class RidgeWorker {
 
     float group_variance(int channel, int count) const {
         if (!job.variance) return 1;
-        const float* const centres =
-            variance.data + variance.step({job.patch_depth / 2, job.patch / 2, job.patch / 2}) + channel % variance.channels * variance.plane;
+        const float* const centres = variance.data +
+                                     variance.step({job.patch_depth / 2, job.patch / 2, job.patch / 2}) +
+                                     channel % variance.channels * variance.plane;
         float sum = 0;
         for (int i = 0; i < count; ++i) sum += centres[members[i]];
         return sum / count;
@@ -136,7 +137,8 @@ class RidgeWorker {
             // body(offset of one slice of one channel, where it stands in a patch)
             const auto each_layer = [&](auto body) {
                 for (int c = 0, start = 0; c < channels; ++c)
-                    for (int k = 0; k < job.patch_depth; ++k, start += area) body((solve + c) * pilot.plane + k * pilot.slice, start);
+                    for (int k = 0; k < job.patch_depth; ++k, start += area)
+                        body((solve + c) * pilot.plane + k * pilot.slice, start);
             };
             const auto collect_all = [&](const PaddedPlanes& from, Matrix to) {
                 each_layer([&](Index layer, int start) { collect<Width>(side, from.data + layer, count, to, start); });
@@ -144,12 +146,14 @@ class RidgeWorker {
             };
             each_layer([&](Index layer, int start) { collect_differences(side, pilot.data + layer, count, start); });
             float penalty = 0;
-            for (int c = 0; c < channels; ++c) penalty += job.penalty[solve + c] * group_variance(solve + c, count) / channels;
+            for (int c = 0; c < channels; ++c)
+                penalty += job.penalty[solve + c] * group_variance(solve + c, count) / channels;
             collect_all(noisy, solver.noisy);
             if (job.pixel_share) collect_all(pilot, solver.pilot);
             Matrix estimate = solver.solve(count, channels * job.patch_depth * area, penalty);
             if (!estimate.data) estimate = collect_all(pilot, solver.pilot);
-            each_layer([&](Index layer, int start) { put_back<Width>(side, sums.data + layer, count, estimate, start); });
+            each_layer(
+                [&](Index layer, int start) { put_back<Width>(side, sums.data + layer, count, estimate, start); });
             for (int k = 0; k < job.patch_depth; ++k) {
                 float* const corners = weights.at(solve, {k, 0, 0});
                 for (int i = 0; i < count; ++i) corners[members[i]] += solver.weights[i];
@@ -168,7 +172,8 @@ class RidgeWorker {
         for (int solve = 0; solve < plan.solves; ++solve)
             for (int z = 0; z < extent.z; ++z)
                 for (Point p{z, -job.patch, -job.patch}; p.y < extent.y; ++p.y)
-                    std::memcpy(weights.at(solve, p), plan.weights.at(solve, in_image(p)), (extent.x + job.patch) * sizeof(float));
+                    std::memcpy(weights.at(solve, p), plan.weights.at(solve, in_image(p)),
+                                (extent.x + job.patch) * sizeof(float));
     }
 
     NLM_NOINLINE void write() {
@@ -176,7 +181,8 @@ class RidgeWorker {
             for (Point p{z, 0, 0}; p.y < extent.y; ++p.y) {
                 const Point at = in_image(p);
                 for (int c = 0; c < job.channels; ++c) {
-                    float* const to = job.output + ((Index(c) * job.depth + at.z) * job.height + at.y) * job.width + at.x;
+                    float* const to =
+                        job.output + ((Index(c) * job.depth + at.z) * job.height + at.y) * job.width + at.x;
                     const float* const from = sums.data + sums.step(p) + c * sums.plane;
                     for (int x = 0; x < extent.x; ++x) to[x] += from[x];
                 }
@@ -228,7 +234,8 @@ public:
                 const int turn = (round + z) % 4;
                 for (int y = down.first(tile.y) + turn % 2; y < down.end(tile.y) && team.keep_going(); y += 2)
                     for (int x = across.first(tile.x) + (turn + turn / 2) % 2; x < across.end(tile.x); x += 2)
-                        estimate_around({deep.position(z) - corner.z, down.position(y) - corner.y, across.position(x) - corner.x});
+                        estimate_around(
+                            {deep.position(z) - corner.z, down.position(y) - corner.y, across.position(x) - corner.x});
             }
         }
         write();

@@ -91,8 +91,9 @@ class GroupFinder {
                 Vec sums[distance_rows] = {};
                 for (int c = 0; c < layers; ++c)
                     for (int j = 0; j < side; ++j)
-                        slide_column(known_side, centred + c * side * side + j, side, guide.data + at + layer_steps[c] + j,
-                                     row, sums, [](Vec value, Vec line) NLM_LAMBDA { return value * line; });
+                        slide_column(known_side, centred + c * side * side + j, side,
+                                     guide.data + at + layer_steps[c] + j, row, sums,
+                                     [](Vec value, Vec line) NLM_LAMBDA { return value * line; });
                 for (int c = 0; c < layers; ++c) {
                     const float* const others = means.data + at + layer_steps[c];
                     const Vec mean = splat(means.data[own + layer_steps[c]]);
@@ -120,7 +121,8 @@ class GroupFinder {
     Area search(Point around, int window, int start, Index own, float energy) {
         const int radius = window / 2, top = max(around.y - radius, 0), left = max(around.x - radius, 0);
         const int width = min(around.x + radius, extent.x - side) - left + 1;
-        const Area area{start, round_up(width, lanes), min(around.y + radius, extent.y - side) - top + 1, {around.z, top, left}};
+        const Area area{
+            start, round_up(width, lanes), min(around.y + radius, extent.y - side) - top + 1, {around.z, top, left}};
         with_side([&](auto known_side) { measure_distances(known_side, own, energy, area, width); });
         return area;
     }
@@ -173,7 +175,8 @@ public:
           distances(longest() + distance_rows * round_up(max(job.window, job.slice_window), lanes)),
           picker(job.group - 1, longest()),
           members(job.group + cache_line) {
-        for (int c = 0; c < layers; ++c) layer_steps[c] = c / job.patch_depth * guide.plane + c % job.patch_depth * guide.slice;
+        for (int c = 0; c < layers; ++c)
+            layer_steps[c] = c / job.patch_depth * guide.plane + c % job.patch_depth * guide.slice;
     }
 
     void read(const float* image, Point size, Point corner, Point tile_extent) {

@@ -10,7 +10,8 @@ struct CornerWeights {
     const int side;
     PaddedPlanes planes;
 
-    CornerWeights(int solves, Point size, int side) : side(side), planes(solves, {size.z, size.y + side, size.x + side}) {}
+    CornerWeights(int solves, Point size, int side)
+        : side(side), planes(solves, {size.z, size.y + side, size.x + side}) {}
     float* at(int solve, Point p) const { return planes.at(side, side) + planes.step(p) + solve * planes.plane; }
 
     // What `width` pixels from `first` on get from the patches that cover them. Each vector goes to

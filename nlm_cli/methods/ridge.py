@@ -66,7 +66,7 @@ class Parameters:
     chroma_weight: float = real(0, 0, 10, "How much colour counts in matching, beside brightness.")
     chroma_penalty: float = real(1, 0.01, 100, "Factor on the penalty for colour.")
     patch_depth: int | None = whole(
-        None, 1, 12, "Slices or frames in a patch; else as deep as wide, or one frame."
+        None, 1, 12, "Slices or frames in a patch; else a cube's voxels, or one frame."
     )
     refine_depth: int | None = whole(None, 1, 12, "The same for the last pass; else patch depth.")
     window_depth: int | None = whole(

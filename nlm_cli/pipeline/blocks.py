@@ -10,6 +10,7 @@ BLOCK_SAMPLES = 3 * 2048**2  # a method holds about ten float copies of its bloc
 # image, and halving an image meets the same grid.
 ALIGNMENT = 16
 FRAMES_AT_ONCE = 16  # of a sequence; fewer would spend too much on the frames around them
+FRAMES_AROUND = 3  # more would add to the time, and hardly to the quality
 
 
 @dataclass(frozen=True)
@@ -49,6 +50,7 @@ class BlockPlan:
     size: tuple[int, int, int]
     z_margin: int
     margin: int
+    temporal: bool = False
 
     @classmethod
     def of(
@@ -61,18 +63,23 @@ class BlockPlan:
         (depth, height, width, channels), (z_margin, margin) = shape, reach
         slab = depth
         if temporal:
-            slab = min(depth, FRAMES_AT_ONCE)
+            slab, z_margin = min(depth, FRAMES_AT_ONCE), min(z_margin, FRAMES_AROUND)
         elif depth * height * width * channels > BLOCK_SAMPLES:
             slab = min(depth, max(4 * z_margin, BLOCK_SAMPLES // (height * width * channels), 1))
         slices = min(depth, slab + 2 * z_margin)
         side = min(longest_side, int((BLOCK_SAMPLES / (slices * channels)) ** 0.5))
         side = max(side, 2 * margin, 64) // ALIGNMENT * ALIGNMENT
         rows = max(BAND_SAMPLES // (width * channels), 512) // ALIGNMENT * ALIGNMENT
-        return cls(shape, (slab, min(side, rows), side), z_margin, margin)
+        return cls(shape, (slab, min(side, rows), side), z_margin, margin, temporal)
 
     def bands(self, slices: range, rows: range) -> list[tuple[Span, Span]]:
         """The (z, y) spans that cover these slices and rows. A band is read at once."""
-        slabs = spans(slices, self.shape[0], self.size[0], self.z_margin, align=1)
+        # Frames go in fixed runs, as they must when they come from a stream.
+        run = self.size[0] if self.temporal else len(slices)
+        runs = (slices[n : n + run] for n in range(0, len(slices), run))
+        slabs = [
+            z for part in runs for z in spans(part, self.shape[0], self.size[0], self.z_margin, 1)
+        ]
         return list(itertools.product(slabs, spans(rows, self.shape[1], self.size[1], self.margin)))
 
     def columns(self) -> list[Span]:

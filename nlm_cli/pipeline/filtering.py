@@ -14,6 +14,7 @@ from nlm_cli.noise.model import NoiseModel
 from nlm_cli.noise.remove.remover import Remover
 from nlm_cli.pipeline import outliers
 from nlm_cli.pipeline.channels import is_grey
+from nlm_cli.pipeline.flashes import keep_flashes
 from nlm_cli.pipeline.holes import filled
 from nlm_cli.pipeline.makeup import Makeup
 from nlm_cli.pipeline.motion import shots_of
@@ -145,6 +146,8 @@ class Filter:
         if self.settings.content.hot_pixels == "remove":
             planes = outliers.mended(planes, self.model)
         result = self._around_outliers(planes, variance, runtime)
+        if self.settings.temporal and planes.shape[1] > 1 and result is not planes:
+            keep_flashes(planes, result, self.model, variance, runtime.threads)
         if not self.settings.grain:
             return result
         removed = planes - result

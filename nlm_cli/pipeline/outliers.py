@@ -50,7 +50,7 @@ def ceiling(planes: Array) -> float | None:
     return float(limit) if highest > 2 * limit - darkest else None
 
 
-def _in_deviations(planes: Planes, model: NoiseModel) -> Planes:
+def in_deviations(planes: Planes, model: NoiseModel) -> Planes:
     if (stabiliser := stabiliser_for(model)) is not None:
         return stabiliser.forward(planes)
     return planes / np.float32(model.sigma * max(model.factor, default=1))
@@ -61,7 +61,7 @@ def hot_pixels(planes: Planes, model: NoiseModel) -> tuple[Mask, Array]:
     found = np.zeros(planes.shape, bool)
     if min(planes.shape[2:]) < 3 or not model.sigma:
         return found, np.zeros(0, np.float32)
-    scores = _in_deviations(planes, model)
+    scores = in_deviations(planes, model)
     channel, z, y, x = np.nonzero(9 * scores - box_sums(scores, 1) > 8 * HOT)
     height, width = (side - 1 for side in planes.shape[2:])
     rows, columns = abs(y[:, None] + _down), abs(x[:, None] + _across)

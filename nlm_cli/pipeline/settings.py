@@ -92,7 +92,11 @@ def make_settings(
         checked = check_values(methods.get(name).parameters, overrides)
     except UsageError as error:
         raise UsageError(f"{error} (method {name})" if name in methods.NAMES else error) from None
-    if not (volume or temporal) and checked.keys() & {"patch_depth", "window_depth"}:
+    if not (volume or temporal) and checked.keys() & {
+        "patch_depth",
+        "window_depth",
+        "refine_depth",
+    }:
         raise UsageError("a patch or window depth is for volumes; add --volume, or --temporal")
     if content and content.hot_pixels == "remove" and noise.sigma and not noise.sigma.amount:
         raise UsageError("hot pixels are found by the noise; to mend only them, use --strength 0")

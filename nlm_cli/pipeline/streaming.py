@@ -8,14 +8,12 @@ from typing import Any
 import numpy as np
 
 from nlm_cli.kernels.runtime import Runtime
-from nlm_cli.pipeline.blocks import FRAMES_AT_ONCE
+from nlm_cli.pipeline.blocks import FRAMES_AROUND, FRAMES_AT_ONCE
 from nlm_cli.pipeline.denoiser import Denoiser
 from nlm_cli.pipeline.levels import Levels, scene_levels
 from nlm_cli.pipeline.settings import Settings
 from nlm_cli.pipeline.survey import Survey, survey_of
 from nlm_cli.source import Array, Source
-
-AHEAD = 8  # frames read beyond those in work; a method that reaches further gets no more
 
 
 @dataclass
@@ -47,7 +45,7 @@ class FrameStream:
     def denoised(self, frames: Iterable[Array]) -> Iterator[Array]:
         coming, window, done = iter(frames), list[Array](), 0
         while True:
-            window += itertools.islice(coming, done + FRAMES_AT_ONCE + AHEAD - len(window))
+            window += itertools.islice(coming, done + FRAMES_AT_ONCE + FRAMES_AROUND - len(window))
             if done == len(window):
                 return
             denoiser, end = self._denoiser(window), min(done + FRAMES_AT_ONCE, len(window))
