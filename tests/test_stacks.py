@@ -144,7 +144,7 @@ def test_a_long_sequence_shows_no_seams_and_ignores_the_threads():
 
 def test_a_stream_gives_what_the_whole_sequence_does_in_bounded_memory():
     settings = make_settings(noise_settings(sigma=20), profile="fast", temporal=True)
-    frames = as_bytes(noisy(pan(CAMERA, 37, (1, 1), 48)))[..., None]
+    frames = as_bytes(noisy(pan(CAMERA, 37, (1, 1), 96)))[..., None]
 
     def streamed(coming):
         return FrameStream(settings, Runtime(1), {}).denoised(coming)

@@ -51,7 +51,7 @@ def in_depth(rule: RidgeRule, p: "Parameters", noisy: Noisy, number: int) -> Rid
 
 
 def _steadied(noisy: Noisy, p: "Parameters", runtime: Runtime) -> Noisy:
-    """Each place averaged over the frames in which it looks the same, with the noise that is left."""
+    """Each place averaged over the frames in which it looks the same, with the noise left."""
     # A longer window would only add mirrored frames again.
     frames = min(p.window_depth or FRAMES, 2 * noisy.planes.shape[1] - 1)
     across = VolumeParameters(STILL_PATCH, 1, p.still_decay, patch_depth=1, window_depth=frames)

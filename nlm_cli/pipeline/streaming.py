@@ -8,12 +8,18 @@ from typing import Any
 import numpy as np
 
 from nlm_cli.kernels.runtime import Runtime
+from nlm_cli.noise.estimate.choice import HARDLY_ANY
 from nlm_cli.pipeline.blocks import FRAMES_AROUND, FRAMES_AT_ONCE
 from nlm_cli.pipeline.denoiser import Denoiser
 from nlm_cli.pipeline.levels import Levels, scene_levels
 from nlm_cli.pipeline.settings import Settings
 from nlm_cli.pipeline.survey import Survey, survey_of
 from nlm_cli.source import Array, Source
+
+
+def _shows_no_noise(survey: Survey) -> bool:
+    """As a title or a black leader does."""
+    return survey.estimate.model is None or survey.estimate.doubt == HARDLY_ANY
 
 
 @dataclass
@@ -37,7 +43,7 @@ class FrameStream:
 
         source = replace(source, shape=(len(frames), *source.shape[1:]), read=read)
         source = self.settings.content.marked(source, 0, len(frames))
-        if self.levels is None or self.survey is None or self.survey.estimate.model is None:
+        if self.levels is None or self.survey is None or _shows_no_noise(self.survey):
             self.levels = scene_levels([source], self.settings.data_range)
             self.survey = survey_of(source, self.levels, self.settings, self.runtime.threads)
         return Denoiser(source, self.settings, self.levels, self.survey)
