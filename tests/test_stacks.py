@@ -151,7 +151,7 @@ def test_a_stream_gives_what_the_whole_sequence_does_in_bounded_memory():
 
     def peak(count):
         tracemalloc.start()
-        assert sum(1 for _ in streamed(frames[n % 37].copy() for n in range(count))) == count
+        assert sum(1 for _ in streamed(frames[0].copy() for _ in range(count))) == count
         most = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
         return most
