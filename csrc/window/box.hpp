@@ -48,7 +48,7 @@ template <int N> class BoxSums {
             if constexpr (half > 0) {
                 pairs[k + half - 1] = values[i + Side - 2] + values[i + Side - 1];
                 // Likewise, every other sum of pairs shares all but one with the next.
-                NLM_UNROLLED_FOR (int j = 1 - k % 2; j < half - k % 2; ++j) shared += pairs[k + j];
+                NLM_UNROLLED_FOR (int j = 1; j < half; ++j) shared += pairs[k - k % 2 + j];
                 shared += pairs[k % 2 ? k + half - 1 : k];
             }
             store(to + i * row, shared + values[i]), store(to + (i + 1) * row, shared + values[i + Side]);
