@@ -23,6 +23,7 @@ from nlm_cli.pipeline.levels import infer_levels, scene_levels
 from nlm_cli.pipeline.rounding import ROUNDING_LOSES
 from nlm_cli.pipeline.series import Series
 from nlm_cli.pipeline.settings import make_settings
+from nlm_cli.pipeline.stretches import in_stretches
 from nlm_cli.pipeline.survey import survey_of
 from nlm_cli.source import Array, Hints, Source, has_channel_axis
 
@@ -135,13 +136,19 @@ def denoise(
         content.marked(each, n * depth, len(sources) * depth) for n, each in enumerate(sources)
     ]
     levels = scene_levels(sources, settings.data_range)
-    series, results, notes = Series(sources, levels, settings, runtime.threads), [], []
-    for number, source in enumerate(sources):
-        denoiser = Denoiser(source, settings, levels, series.survey(number))
+    sources = [part for whole in sources for part in in_stretches(whole, levels, settings)]
+    is_one_kind = len({source.shape for source in sources}) == 1
+    groups = [sources] if is_one_kind else [[source] for source in sources]
+    series = (Series(group, levels, settings, runtime.threads) for group in groups)
+    surveys = (each.survey(n) for each in series for n in range(len(each.sources)))
+    results, notes = [], []
+    for source, survey in zip(sources, surveys, strict=True):
+        denoiser = Denoiser(source, settings, levels, survey)
         results.append(denoiser.denoise(runtime))
         estimate = denoiser.survey.estimate
         if estimate.model is None:
-            notes.append(f"the image is {TOO_LITTLE}, and is unchanged; give sigma")
+            which = "the image" if len(sources) == 1 else "a part of the stack"
+            notes.append(f"{which} is {TOO_LITTLE}, and is unchanged; give sigma")
         elif estimate.doubt:
             notes.append(_with_keywords(estimate.doubt))
         if denoiser.rounding.is_lossy:

@@ -69,6 +69,16 @@ class Source:
         both = replace(mask, read=lambda *part: np.logical_and(mask.read(*part), own.read(*part)))
         return replace(self, mask=both)
 
+    def part(self, start: int, stop: int) -> "Source":
+        """Some of its slices."""
+
+        def read(slices: slice, rows: slice) -> Array:
+            wanted = range(start, stop)[slices]
+            return self.read(slice(wanted.start, wanted.stop), rows)
+
+        mask = self.mask and self.mask.part(start, stop)
+        return replace(self, shape=(stop - start, *self.shape[1:]), read=read, mask=mask)
+
     def whole(self) -> Array:
         return self.read(ALL, ALL)
 

@@ -1,6 +1,7 @@
 """Volumes under ridge, and sequences."""
 
 import tracemalloc
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -106,6 +107,24 @@ def test_a_still_scene_gains_and_stops_flickering():
     alone, joined = (denoise(noisy(clean), 20, temporal=flag) for flag in (False, True))
     assert psnr(clean, joined) > psnr(clean, alone) + 4
     assert np.diff(joined, axis=0).std() < 0.5 * np.diff(alone, axis=0).std()
+
+
+@pytest.mark.parametrize("sigmas", [[0] * 3 + [6] * 5 + [20] * 4, np.linspace(8, 18, 12)])
+def test_noise_that_changes_is_followed(nlm, sigmas):
+    clean = pan(CAMERA / 2 + 64, 12, (1, 1), 96) * (np.reshape(sigmas, (-1, 1, 1)) > 0)
+    frames = as_bytes(noisy(clean, np.reshape(sigmas, (-1, 1, 1))))
+    np.save("a.npy", frames)
+    nlm("denoise", "a.npy", "--temporal")
+    stream = FrameStream(make_settings(noise_settings(), temporal=True), Runtime(1), {})
+    with warnings.catch_warnings(action="ignore"):
+        results = [np.load("a_denoised.npy"), denoise(frames, temporal=True)]
+        results.append([frame[..., 0] for frame in stream.denoised(frames[..., None])])
+        alone = denoise(frames)
+    for result in results:
+        assert (
+            min(psnr(c, r) - psnr(c, a) for c, r, a in zip(clean, result, alone, strict=True))
+            > -0.1
+        )
 
 
 def test_nothing_crosses_a_cut():

@@ -79,7 +79,7 @@ class _OneFrame:
         return replace(image, frames=[frame])
 
     def changes_nothing(self) -> bool:
-        return self.sequence.denoiser(0).is_copy
+        return self.sequence.denoiser(self.sequence.places[self.number][0][0]).is_copy
 
     def findings(self) -> tuple[NoiseModel | None, list[str]]:
         return self.sequence.findings()

@@ -14,6 +14,7 @@ from nlm_cli.pipeline.content import Content
 from nlm_cli.pipeline.levels import Levels, is_rescaled, scene_levels
 from nlm_cli.pipeline.series import Series
 from nlm_cli.pipeline.settings import Settings
+from nlm_cli.pipeline.stretches import stretches
 from nlm_cli.pipeline.survey import NOTHING_TO_REMOVE, Survey
 from nlm_cli.source import Array, Source, stacked
 
@@ -92,7 +93,12 @@ class Surveys:
         self.levels = levels_by_frame(frames, settings.data_range, dtype)
         runs = image.time_runs() if settings.temporal else []
         runs = (runs or image.volumes()) if settings.joins_slices else []
-        self.runs = [run for run in runs if len(run) > 1]
+
+        def look(number: int) -> tuple[Source, Levels]:
+            return frames[number].source, self.levels(frames[number])
+
+        parts = (part for run in runs if len(run) > 1 for part in stretches(run, look, settings))
+        self.runs = list(map(list, parts))
         spacing = image.slice_spacing() if settings.volume else 1.0
         in_volumes = {number for run in self.runs for number in run}
         self.sources = {n: frame.source for n, frame in enumerate(frames) if n not in in_volumes}

@@ -33,4 +33,5 @@ def shots_of(planes: Planes, sigma: float) -> list[slice]:
 
 def moves(planes: Planes, sigma: float) -> bool:
     """Whether neighbouring frames differ, in cells of 4x4 pixels, by more than their noise."""
-    return bool(np.median(_changes(halve(halve(planes)))) > (1 + MOVED) * 2 * sigma**2 / 16)
+    noise = np.maximum(_changes(planes), 2 * sigma**2) / 16  # frames may be noisier than the model
+    return bool(np.median(_changes(halve(halve(planes))) - (1 + MOVED) * noise) > 0)
