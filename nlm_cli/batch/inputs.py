@@ -12,6 +12,7 @@ from nlm_cli.io.atomic import STANDARD_STREAM
 from nlm_cli.text import marked_encoding
 
 Unread = Counter[str]  # images in formats that nlm does not read, by suffix
+VIDEO = "video"  # the key there for videos that were not asked for
 
 
 @dataclass(frozen=True)
@@ -59,7 +60,13 @@ def _is_earlier_output(name: str, siblings: set[str], tag: str) -> bool:
 
 
 def _walk(
-    root: str, folder: str, recurse: bool, tag: str | None, seen: set[str], unread: Unread
+    root: str,
+    folder: str,
+    recurse: bool,
+    tag: str | None,
+    seen: set[str],
+    unread: Unread,
+    videos: bool,
 ) -> Iterator[Input]:
     seen.add(os.path.realpath(folder))
     try:
@@ -74,15 +81,18 @@ def _walk(
     # A link to an image that is gone is reported; a pipe or a link to itself is passed over.
     for path in paths:
         dangling = os.path.islink(path) and not os.path.lexists(os.path.realpath(path))
-        if formats.by_name(path) and (os.path.isfile(path) or dangling):
+        is_video = formats.video_by_name(path)
+        if (formats.by_name(path) or (videos and is_video)) and (os.path.isfile(path) or dangling):
             yield Input(path, root)
+        elif is_video and os.path.isfile(path):
+            unread[VIDEO] += 1
         elif (suffix := formats.unread_suffix(path)) and os.path.isfile(path):
             unread[suffix] += 1
     for path in sorted(paths, key=os.path.islink) if recurse else []:
         real = os.path.realpath(path)
         leads_up = os.path.realpath(root).startswith(os.path.join(real, ""))
         if os.path.isdir(path) and real not in seen and not leads_up:
-            yield from _walk(root, path, recurse, tag, seen, unread)
+            yield from _walk(root, path, recurse, tag, seen, unread, videos)
 
 
 def find_inputs(
@@ -91,6 +101,7 @@ def find_inputs(
     tag: str | None = None,
     avoid: str | None = None,
     unread: Unread | None = None,
+    videos: bool = False,
 ) -> list[Input]:
     """In folders, hidden files and other suffixes are passed over. So are outputs: the folder
     `avoid`, and names that are a neighbour's plus `tag`. `unread` is added to."""
@@ -100,10 +111,12 @@ def find_inputs(
             inputs.append(Input(argument))
             continue
         seen, passed = {os.path.realpath(avoid or argument)}, Unread()
-        found = list(_walk(argument, argument, recurse, tag, seen, passed))
+        found = list(_walk(argument, argument, recurse, tag, seen, passed, videos))
         if unread is not None:
             unread.update(passed)
         hint = "" if recurse else "; -r looks in its subfolders"
+        if passed.pop(VIDEO, 0):
+            hint = "; 'nlm denoise --videos' takes its videos"
         hint = (
             f" that nlm reads, only {', '.join(sorted(passed))}; convert them" if passed else hint
         )

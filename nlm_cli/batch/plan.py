@@ -37,6 +37,8 @@ class Request:
     format: str | None = None
     recurse: bool = False
     listed: bool = False  # the inputs came from a list, whose length must not change the layout
+    takes_video: bool = False  # the command does
+    videos: bool = False  # those in folders too
 
     @property
     def is_batch(self) -> bool:
@@ -44,6 +46,9 @@ class Request:
 
 
 def _with_format(path: str, format: str | None) -> str:
+    if format in formats.VIDEOS:
+        is_named = formats.video_by_name(path) == format
+        return path if is_named else f"{formats.split_suffix(path)[0]}.{format}"
     if format is None or formats.by_name(path) is formats.FORMATS[format]:
         return path
     return formats.split_suffix(path)[0] + formats.FORMATS[format].suffixes[0]
@@ -69,9 +74,19 @@ def _is_folder(target: str, request: Request) -> bool:
     if not request.is_batch:
         return target != STANDARD_STREAM and (os.path.isdir(target) or target.endswith(os.sep))
     named_like_a_file = formats.by_name(target) or os.path.lexists(target) or is_stream(target)
+    named_like_a_file = named_like_a_file or formats.video_by_name(target)
     if named_like_a_file and not os.path.isdir(target):
         raise UsageError(f"{target} is not a folder, and there are several inputs; name a folder")
     return True
+
+
+def _format_named(target: str, item: Input, request: Request) -> str:
+    if request.takes_video and not formats.by_name(item.path):
+        if video := formats.video_by_name(target):
+            return video
+        if formats.video_by_name(item.path):
+            raise UsageError(f"{target} is no name for a video; use .mp4, .mkv, .mov or .y4m")
+    return format_for(target).name
 
 
 def _job(item: Input, request: Request) -> Job:
@@ -84,7 +99,7 @@ def _job(item: Input, request: Request) -> Job:
         if formats.by_name(target) or (
             not format and os.path.splitext(target)[1] and not is_stream(target)
         ):
-            format = format_for(target).name
+            format = _format_named(target, item, request)
             if request.format not in (None, format):
                 raise UsageError(
                     f"{target} is not a name for --format {request.format}; change one"
@@ -129,7 +144,9 @@ def make_plan(request: Request, unread: Unread | None = None) -> list[Job]:
         raise UsageError("standard input (-) must be the only input")
     if "" in (request.output, request.residual):
         raise UsageError("an output's name is empty")
-    inputs = find_inputs(request.arguments, request.recurse, request.tag, request.output, unread)
+    inputs = find_inputs(
+        request.arguments, request.recurse, request.tag, request.output, unread, request.videos
+    )
     jobs = [_job(item, request) for item in inputs]
     jobs = list(
         {(os.path.abspath(job.input), os.path.abspath(job.output)): job for job in jobs}.values()

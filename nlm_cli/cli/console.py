@@ -67,6 +67,17 @@ def emit_json(record: dict[str, Any]) -> None:
     emit(json.dumps(_strict(record), allow_nan=False))
 
 
+def show_frames(done: int, count: int | None) -> None:
+    """Adds a video's frames to the bar. A pipe does not say how many will come."""
+    for bar in _bars[-1:]:
+        bar.smoothing = 0  # frames come in bursts, so only their mean pace tells the time left
+        if count is None and bar.total == 1:
+            bar.bar_format = "[{elapsed}{postfix}]"
+        text = f"frame {done}" + (f" of {max(count, done)}" if count else "")
+        bar.set_postfix_str(text, refresh=done < 2)
+        bar.update(0)
+
+
 class ProgressBar:
     """One bar over several items, any of which may be partly done. On a terminal only."""
 
@@ -77,7 +88,7 @@ class ProgressBar:
         if sys.stderr.isatty() and not quiet:
             from tqdm import tqdm
 
-            shape = "{percentage:3.0f}%|{bar}| {n:.0f}/{total} [{elapsed}<{remaining}]"
+            shape = "{percentage:3.0f}%|{bar}| {n:.0f}/{total} [{elapsed}<{remaining}{postfix}]"
             self.bar = tqdm(total=count, bar_format=shape, leave=False, file=sys.stderr, miniters=0)
 
     def __enter__(self) -> "ProgressBar":

@@ -1,5 +1,6 @@
 """`nlm denoise`, and one command like it for each method."""
 
+import functools
 import inspect
 from importlib import import_module
 from typing import Any
@@ -7,8 +8,9 @@ from typing import Any
 import click
 
 from nlm_cli import methods
+from nlm_cli.batch.routing import ForVideo
 from nlm_cli.batch.tasks import DenoiseTask
-from nlm_cli.cli import options
+from nlm_cli.cli import console, options
 from nlm_cli.cli.file_batch import output_of, run_file_batch
 from nlm_cli.parameters import POSITIVE, specs_of
 from nlm_cli.pipeline.settings import make_settings
@@ -19,6 +21,7 @@ Examples:
   nlm denoise img.png --sigma 20 --method gnlm -o clean.png
   nlm denoise -r scans -o clean --skip-existing --json
   nlm denoise stack.tif --volume --noise poisson
+  nlm denoise clip.mp4 --profile fast
   cat img.png | nlm denoise - --sigma 8% > clean.png
 """
 
@@ -27,6 +30,10 @@ shared_options = options.together(
     options.sigma,
     options.filtering,
     options.outputs,
+    click.option("--videos", is_flag=True, help="In folders, take the videos too."),
+    click.option(
+        "--lossless", is_flag=True, help="Encode video exactly.  [default: visually lossless]"
+    ),
     click.option(
         "--residual", type=options.PATH, help="Also write input minus output, the method noise."
     ),
@@ -47,7 +54,8 @@ shared_options = options.together(
 
 
 def _run(method: str | None, parameters: options.Values, values: options.Values) -> int:
-    settings = make_settings(
+    settings = functools.partial(
+        make_settings,
         options.known_noise_of(values),
         method=method,
         parameters=parameters,
@@ -55,8 +63,10 @@ def _run(method: str | None, parameters: options.Values, values: options.Values)
         content=options.content_of(values),
         **options.filtering_of(values),
     )
-    task = DenoiseTask(settings, output_of(values), values["residual_gain"])
-    return run_file_batch(task, "_denoised", values)
+    output = output_of(values)
+    task = DenoiseTask(settings(), output, values["residual_gain"])
+    video = ForVideo(settings, values["temporal"], output, values["lossless"], console.show_frames)
+    return run_file_batch(task, "_denoised", values, video)
 
 
 @click.command("denoise", epilog=EXAMPLES)
@@ -64,7 +74,7 @@ def _run(method: str | None, parameters: options.Values, values: options.Values)
 @shared_options
 @options.assignments
 def command(**values: Any) -> int:
-    """Denoise files, folders, or standard input (-).
+    """Denoise pictures, videos, folders, or standard input (-).
 
     Without -o, a.png becomes a_denoised.png and the folder d becomes d_denoised. The output keeps
     the input's format, depth and metadata. Without --sigma, the noise is estimated.

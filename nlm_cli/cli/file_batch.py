@@ -7,9 +7,10 @@ from collections import Counter
 from typing import Any
 
 from nlm_cli.batch.frame_folders import FrameFolderTask, as_sequences
-from nlm_cli.batch.inputs import Unread
+from nlm_cli.batch.inputs import VIDEO, Unread
 from nlm_cli.batch.outcome import Outcome
 from nlm_cli.batch.plan import Job, Request, in_shard, make_plan
+from nlm_cli.batch.routing import ForVideo, PictureOrVideo
 from nlm_cli.batch.tasks import DenoiseTask, Done, FileTask, OnCluster, Output
 from nlm_cli.cli import console
 from nlm_cli.cli.options import Values, input_arguments
@@ -80,11 +81,13 @@ def _print(job: Job, done: Done, error: str | None, values: Values) -> None:
 def _summary(counts: Counter[str], unread: Unread, seconds: float, dry_run: bool) -> str:
     kinds = ("planned" if dry_run else "done", "skipped", "failed")
     text = ", ".join(f"{counts[kind]} {kind}" for kind in kinds) + f" in {seconds:.1f} s"
-    passed = ", ".join(f"{count} {suffix}" for suffix, count in sorted(unread.items()))
+    if videos := unread[VIDEO]:
+        text += f"; passed over {videos} video{'s' * (videos > 1)} (see 'nlm denoise --videos')"
+    passed = ", ".join(f"{n} {suffix}" for suffix, n in sorted(unread.items()) if suffix != VIDEO)
     return f"{text}; passed over, in formats that nlm does not read: {passed}" if passed else text
 
 
-def run_file_batch(task: FileTask, tag: str, values: Values) -> int:
+def run_file_batch(task: FileTask, tag: str, values: Values, video: ForVideo | None = None) -> int:
     started = time.perf_counter()
     active_tier()  # a wrong NLM_ISA is one usage error, not one for each file
     keep_freed_memory()
@@ -96,6 +99,8 @@ def run_file_batch(task: FileTask, tag: str, values: Values) -> int:
         values["format"],
         values["recursive"],
         listed=values["files_from"] is not None,
+        takes_video=video is not None,
+        videos=values.get("videos", False),
     )
     unread = Unread()
     jobs = make_plan(request, unread)
@@ -103,6 +108,8 @@ def run_file_batch(task: FileTask, tag: str, values: Values) -> int:
         task, jobs = as_sequences(task, jobs)
     if (in_order := isinstance(task, FrameFolderTask)) and values["scheduler"]:
         raise UsageError("a folder of frames is one sequence, for one machine; drop --scheduler")
+    if video is not None:
+        task = PictureOrVideo(task, video)
     jobs = [job for job in jobs if in_shard(job.key, values["shard"])]
     _check_streams(jobs, values)
     counts: Counter[str] = Counter()

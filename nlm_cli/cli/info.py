@@ -19,6 +19,7 @@ EXTRAS = {
     "plot": "matplotlib",
     "nifti": "nibabel",
     "cluster": "distributed",
+    "video": "av",
 }
 
 
@@ -36,6 +37,7 @@ def command(threads: int | None, as_json: bool) -> None:
         "threads": thread_count(threads),
         "reads": list(formats.FORMATS),
         "writes": list(formats.WRITABLE),
+        "videos": list(formats.VIDEOS) if util.find_spec("av") else ["y4m"],
         "codecs": [f"{name} {metadata.version(name)}" for name in CODECS],
         "extras": [extra for extra, module in EXTRAS.items() if util.find_spec(module)],
     }

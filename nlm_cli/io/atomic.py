@@ -196,6 +196,21 @@ def atomic_output(
         yield file
 
 
+@contextmanager
+def flowing_output(path: str, overwrite: bool) -> Iterator[IO[bytes]]:
+    """The same, but a pipe gets the bytes as they come, and so keeps those before a failure."""
+    if not is_stream(path):
+        with atomic_output(path, overwrite) as file:
+            yield file
+        return
+    target = sys.stdout.fileno() if path == STANDARD_STREAM else path
+    with (
+        _explained(path, "choose another -o"),
+        open(target, "wb", closefd=path != STANDARD_STREAM) as stream,
+    ):
+        yield stream
+
+
 def write_bytes(path: str, data: bytes, overwrite: bool) -> None:
     def check(written: IO[bytes]) -> None:
         if written.read() != data:

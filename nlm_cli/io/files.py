@@ -18,6 +18,7 @@ from nlm_cli.io import exif, formats
 from nlm_cli.io.atomic import STANDARD_STREAM, atomic_output, writing_scratch
 from nlm_cli.io.check import difference
 from nlm_cli.io.convert import for_format
+from nlm_cli.io.pipes import open_flowing
 from nlm_cli.io.record import Frame, ImageFile, Limits, Saving, array_frames, guarded
 from nlm_cli.samples import full_scale
 from nlm_cli.source import Array, Source
@@ -27,9 +28,7 @@ from nlm_cli.source import Array, Source
 def open_input(path: str) -> Iterator[IO[bytes]]:
     """Always seekable: a pipe is first copied to a temporary file."""
     with ExitStack() as stack:
-        file = (
-            sys.stdin.buffer if path == STANDARD_STREAM else stack.enter_context(open(path, "rb"))
-        )
+        file = stack.enter_context(open_flowing(path))
         if path == STANDARD_STREAM or not file.seekable():
             with writing_scratch():
                 pipe, file = file, stack.enter_context(tempfile.TemporaryFile())
@@ -52,6 +51,8 @@ def read_image(file: IO[bytes], limits: Limits) -> ImageFile:
     if not head:
         raise NlmError("the file is empty")
     found = formats.by_content(head)
+    if formats.video_by_content(head):
+        raise NlmError("it is a video, which only 'nlm denoise' takes; give a picture")
     if found is None:
         raise NlmError("not an image that nlm reads; 'nlm info' lists the formats")
     image: ImageFile = guarded(import_module(found.module).read)(file, limits)

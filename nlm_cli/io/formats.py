@@ -88,6 +88,13 @@ FORMATS = {
     )
 }
 WRITABLE = tuple(name for name in FORMATS if name != "gif")
+# Suffixes and signature. HEIF, AVIF and Canon's raw pictures start as MP4 does.
+VIDEOS = {
+    "y4m": ((".y4m",), rb"YUV4MPEG2 "),
+    "mp4": ((".mp4", ".m4v"), rb"....ftyp(?!qt  |hei|hev|mif|msf|avi[fs]|crx )"),
+    "mkv": ((".mkv",), rb"\x1a\x45\xdf\xa3"),
+    "mov": ((".mov",), rb"....(ftypqt  |moov|mdat|wide|free|skip)"),
+}
 HEAD_BYTES = 348
 UNREAD_SUFFIXES = re.compile(
     r"\.(heic|heif|hif|avif|jxl|jp2|j2k|jpx|jxr|exr|hdr|pfm|pam|psd|psb|xcf|tga|pcx|ico|dds|qoi"
@@ -104,6 +111,15 @@ def by_content(head: bytes) -> Format | None:
 
 def by_name(name: str) -> Format | None:
     return next((f for f in FORMATS.values() if name.lower().endswith(f.suffixes)), None)
+
+
+def video_by_content(head: bytes) -> str | None:
+    found = (name for name, (_, start) in VIDEOS.items() if re.match(start, head, re.DOTALL))
+    return None if by_content(head) else next(found, None)
+
+
+def video_by_name(name: str) -> str | None:
+    return next((key for key, (ends, _) in VIDEOS.items() if name.lower().endswith(ends)), None)
 
 
 def unread_suffix(name: str) -> str | None:

@@ -1,0 +1,98 @@
+"""Reads what a PyAV stream or frame says about itself."""
+
+import io
+import re
+import struct
+from typing import Any
+
+import av
+from av.sidedata.sidedata import SideDataContainer
+
+UNSPECIFIED = 2
+COLOUR_TAGS = {
+    "colorspace": "colour matrix",
+    "color_primaries": "colour primaries",
+    "color_trc": "transfer curve",
+}
+RANGES = {1: False, 2: True}  # whether it is full
+BOTTOM_FIRST = (3, 5)  # among FFmpeg's field orders
+SITES = {b"\1\2": "left", b"\2\2": "center", b"\1\1": "topleft", b"\2\1": "top"}
+# These describe the file's own coding, and a new file gets its own.
+ABOUT_THE_CODING = re.compile(
+    r"encoder|duration|major_brand|minor_version|compatible_brands|vendor_id"
+    r"|(bps|number_of_frames|number_of_bytes|_statistics_\w+)(-\w+)?",
+    re.IGNORECASE,
+)
+SIDE_DATA = {
+    "A53_CC": "closed captions",
+    "STEREO3D": "stereo layout",
+    "SPHERICAL": "spherical projection",
+    "ICC_PROFILE": "ICC profile",
+    "MASTERING_DISPLAY_METADATA": "HDR mastering display",
+    "CONTENT_LIGHT_LEVEL": "HDR light level",
+    "DYNAMIC_HDR_PLUS": "HDR10+ data",
+    "DYNAMIC_HDR_VIVID": "HDR Vivid data",
+    "DOVI_METADATA": "Dolby Vision data",
+    "AMBIENT_VIEWING_ENVIRONMENT": "HDR viewing environment",
+    "AFD": "active format",
+}
+
+
+def is_cover(stream: Any) -> bool:
+    return bool(stream.disposition & av.stream.Disposition.attached_pic)
+
+
+def own_metadata(holder: Any) -> dict[str, str]:
+    items = holder.metadata.items()
+    return {key: text for key, text in items if not ABOUT_THE_CODING.fullmatch(key)}
+
+
+def _side_data(frame: Any) -> dict[str, bytes]:
+    return {kind.name: bytes(data) for kind, data in SideDataContainer(frame).items()}
+
+
+def side_data_names(frame: Any) -> list[str]:
+    return [SIDE_DATA[kind] for kind in _side_data(frame) if kind in SIDE_DATA]
+
+
+def display_matrix(frame: Any) -> tuple[int, ...] | None:
+    """Rotation and mirroring."""
+    data = _side_data(frame).get("DISPLAYMATRIX")
+    return struct.unpack("9i", data) if data else None
+
+
+def mastering_display(frame: Any) -> str | None:
+    """As x264 and x265 take it."""
+    if not (data := _side_data(frame).get("MASTERING_DISPLAY_METADATA")):
+        return None
+    ratios = [above / (below or 1) for above, below in struct.iter_unpack("2i", data[:80])]
+    red, green, blue, white = (
+        f"({round(ratios[n] * 50000)},{round(ratios[n + 1] * 50000)})" for n in (0, 2, 4, 6)
+    )
+    darkest, brightest = (round(nits * 10000) for nits in ratios[8:])
+    return f"G{green}B{blue}R{red}WP{white}L({brightest},{darkest})"
+
+
+def light_level(frame: Any) -> str | None:
+    data = _side_data(frame).get("CONTENT_LIGHT_LEVEL")
+    return "{},{}".format(*struct.unpack("2I", data[:8])) if data else None
+
+
+def first_field(stream: Any, frame: Any) -> str | None:
+    order = stream.codec_context.field_order
+    if not frame.interlaced_frame and order < 2:
+        return None
+    return "bottom" if order in BOTTOM_FIRST else "top"
+
+
+def chroma_site(stream: Any) -> str | None:
+    """PyAV does not tell it, but writes it into a Matroska header."""
+    header = io.BytesIO()
+    try:
+        with av.open(header, "w", "matroska") as container:
+            container.add_stream_from_template(stream, opaque=True)
+            container.start_encoding()
+    except (av.FFmpegError, ValueError):
+        return None
+    match = re.search(rb"\x55\xb7\x81(.)\x55\xb8\x81(.)", header.getvalue())
+    return SITES.get(match[1] + match[2]) if match else None
