@@ -74,7 +74,7 @@ def _is_folder(target: str, request: Request) -> bool:
     if not request.is_batch:
         return target != STANDARD_STREAM and (os.path.isdir(target) or target.endswith(os.sep))
     named_like_a_file = formats.by_name(target) or os.path.lexists(target) or is_stream(target)
-    named_like_a_file = named_like_a_file or formats.video_by_name(target)
+    named_like_a_file = named_like_a_file or bool(formats.video_by_name(target))
     if named_like_a_file and not os.path.isdir(target):
         raise UsageError(f"{target} is not a folder, and there are several inputs; name a folder")
     return True

@@ -33,7 +33,7 @@ def _check_maps(settings: Settings, layout: Layout) -> None:
         size = layout.height, layout.width
         if array is not None and array.shape not in (size, (1, *size)):
             raise NlmError(
-                f"the {name} must be one picture of {layout.width}x{layout.height}, as the frames are"
+                f"the {name} must be one picture of {layout.width}x{layout.height}, like a frame"
             )
 
 

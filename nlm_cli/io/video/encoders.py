@@ -77,9 +77,8 @@ def add_video_stream(container: Any, video: Video, lossless: bool, threads: int)
         threads,
         "AUTO",
     )
-    context.color_range = {full: code for code, full in tags.RANGES.items()}.get(
-        video.full_range, 0
-    )  # type: ignore
+    if video.full_range is not None:
+        context.color_range = 2 if video.full_range else 1
     if video.aspect:
         context.sample_aspect_ratio = video.aspect
     if video.fields:
