@@ -33,7 +33,7 @@ class Written:
 def _texts(container: Any) -> set[tuple[str, str]]:
     """Whichever key holds a text, it is kept: formats name them differently."""
     texts = {(key.lower(), text) for key, text in tags.own_metadata(container).items()}
-    for stream in container.streams:
+    for stream in (each for each in container.streams if each.type != "data"):
         items = ((key.lower(), text) for key, text in tags.own_metadata(stream).items())
         texts |= {(key, text) for key, text in items if key not in CONTAINERS_OWN and text != "und"}
     return texts
