@@ -55,7 +55,7 @@ def clips() -> dict[str, np.ndarray]:
 
 
 def filmed(photo: np.ndarray, seed: int, frames: int = 9, side: int = 112) -> np.ndarray:
-    """A clip of a (y, x, channel) picture: it pans, turns and ripples, and a piece of it passes by."""
+    """A clip of a colour picture: it pans, turns and ripples, and a piece of it passes by."""
     from scipy.ndimage import map_coordinates
 
     rng = np.random.default_rng(seed)

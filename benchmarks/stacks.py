@@ -61,6 +61,14 @@ def sequences() -> None:
         show(f"{profile}, mean", f"{np.mean(gains):+.2f} dB in {ratio:.1f}x the time", target)
 
 
+def long_sequence() -> None:
+    """A clip played back and forth for 64 frames, where runs of frames overlap"""
+    clean = np.pad(data.clips()["tennis"], [(0, 54), (0, 0), (0, 0), (0, 0)], "reflect")
+    call = partial(denoise, data.noisy(clean, SIGMA), SIGMA)
+    times = race({"alone": call, "together": partial(call, temporal=True)}, patience=5)
+    show("balanced, against frame by frame", f"{times['together'] / times['alone']:.1f}x the time")
+
+
 def still_cut_and_spot() -> None:
     """Under balanced, at sigma 20, against frame by frame"""
     clips = data.clips()
@@ -92,4 +100,4 @@ def still_cut_and_spot() -> None:
 
 
 if __name__ == "__main__":
-    run_sections(__doc__, volumes, sequences, still_cut_and_spot)
+    run_sections(__doc__, volumes, sequences, long_sequence, still_cut_and_spot)

@@ -99,7 +99,7 @@ def pipe() -> None:
     times = race({name: partial(run, name) for name in commands}, rounds=3, patience=20)
     for name, seconds in times.items():
         show(name, f"{FRAMES / seconds:.1f} frames a second")
-    show("fast against nlmeans", f"{times[nlmeans] / times['fast']:.1f}x")
+    show("fast against nlmeans", f"{times[nlmeans] / times['fast']:.1f}x", "3x")
     results["balanced"] = piped(ours("balanced"), video)
     results[hqdn3d] = piped(ffmpeg(hqdn3d), video)
     for name, result in results.items():

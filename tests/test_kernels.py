@@ -214,7 +214,7 @@ def test_ridge_filter(tiers, shape, rule, with_variance):
         ((3, 1, 75, 50), RidgeRule(6, 16, 7, 5, enough=8, flat=0.15)),
         ((1, 1, 50, 90), RidgeRule(10, 24, 23, 3, pixel_share=0.3, enough=100, flat=0.1)),
         ((1, 1, 30, 1100), RidgeRule(5, 8, 3, 4, enough=5, flat=0.1)),  # wide tiles
-        ((1, 27, 14, 110), RidgeRule(6, 16, 7, 6, enough=8, flat=0.15, window_depth=5, drift=4)),
+        ((1, 35, 14, 110), RidgeRule(6, 16, 7, 6, enough=8, flat=0.15, window_depth=5, drift=4)),
         (
             (1, 9, 20, 44),
             RidgeRule(4, 16, 5, 3, enough=30, flat=0.1, patch_depth=3, window_depth=3),

@@ -221,6 +221,14 @@ def test_lossless_stores_the_filtered_samples(nlm, av, tags, steps, bits):
     assert (rows_of(Path("c.y4m").read_bytes(), noisy) == rows_of(direct, noisy)).all()
 
 
+def test_format_chooses_what_a_pipe_gets(nlm, av):
+    film(av, "a.mp4")
+    result = nlm("denoise", "a.mp4", "-o", "-", "--format", "y4m", "-s", 0)
+    assert result.stdout.startswith(b"YUV4MPEG2") and result.stdout.count(b"FRAME\n") == len(TIMES)
+    save("a.png", camera())
+    nlm("denoise", "a.png", "--format", "mp4", status=1).says("not a video")
+
+
 def test_what_y4m_cannot_hold_is_told(nlm, av):
     film(av, "a.mp4")
     nlm("denoise", "a.mp4", "-o", "b.y4m", "-s", 0).says("audio", "rotation", "timestamps")

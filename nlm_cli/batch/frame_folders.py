@@ -16,7 +16,6 @@ from nlm_cli.batch.frames import DenoisedFrames
 from nlm_cli.batch.plan import Job
 from nlm_cli.batch.tasks import Denoised, DenoiseTask
 from nlm_cli.errors import NlmError, UsageError, describe
-from nlm_cli.io.atomic import is_stream
 from nlm_cli.io.files import read_image
 from nlm_cli.io.record import Frame, ImageFile, Limits
 from nlm_cli.kernels.runtime import Progress, ignore_progress
@@ -129,7 +128,7 @@ def as_sequences(task: DenoiseTask, jobs: Sequence[Job]) -> tuple[DenoiseTask, l
     places: dict[str, tuple[Run, int]] = {}
     for folder in by_folder.values():
         ordered += (folder := sorted(folder, key=lambda job: natural_order(job.input)))
-        paths = [job.input for job in folder if not (job.problem or is_stream(job.input))]
+        paths = [job.input for job in folder if not job.problem and os.path.isfile(job.input)]
         kind_of = functools.partial(kind_of_frame, limits=task.output.limits)
         for _, alike in itertools.groupby(paths if len(paths) > 1 else [], kind_of):
             if len(run := tuple(alike)) > 1:

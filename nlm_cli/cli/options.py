@@ -74,7 +74,8 @@ def _parse_assignments(
 def _parse_format(
     context: click.Context, parameter: click.Parameter, text: str | None
 ) -> str | None:
-    spec = Spec("", str, choices=formats.WRITABLE)
+    takes_video = any(each.name == "videos" for each in context.command.params)
+    spec = Spec("", str, choices=formats.WRITABLE + tuple(formats.VIDEOS) * takes_video)
     return text if text is None else spec.check("--format", ALIASES.get(text.lower(), text.lower()))
 
 
@@ -118,7 +119,7 @@ outputs = together(
         "--format",
         callback=_parse_format,
         metavar="NAME",
-        help=f"One of {', '.join(formats.WRITABLE)}.",
+        help=f"One of {', '.join(formats.WRITABLE)}; for video, {', '.join(formats.VIDEOS)}.",
     ),
     click.option(
         "--dtype", type=click.Choice(DTYPES), metavar="TYPE", help=f"One of {', '.join(DTYPES)}."

@@ -54,9 +54,11 @@ class RidgeRule:
         """
         depth, height, width = size
         sides = [min(max(height // 8, 64), 128), min(max(width // 8, 64), 256)]
-        if depth > 1:
-            sides = [96 if self.drift else 32] * 2
-        slices = max(24 if self.drift else 32, self.window_depth + 2 * self.patch_depth)
+        if self.slice_window:
+            sides = [min(max(length // 5, 96), 160) for length in (height, width)]
+        elif depth > 1:
+            sides = [32, 32]
+        slices = max(32, self.window_depth + 2 * self.patch_depth)
         apart = 2 * self.reach + 1 + 2 * self.patch
         within = (-(-max(side, apart) // self.stride) for side in sides)
         return -(-slices // self.stride_depth), *within

@@ -34,7 +34,9 @@ def in_depth(rule: RidgeRule, p: "Parameters", noisy: Noisy, number: int) -> Rid
         rule = replace(
             rule, patch_depth=min(given or 1, slices), window_depth=p.window_depth or FRAMES
         )
-        return replace(rule, slice_window=p.frame_window, drift=p.motion)
+        # The farthest frame's window has moved once for each frame between.
+        farthest = max(rule.window_depth // 2 - 1, 0) * (p.frame_window // 2)
+        return replace(rule, slice_window=p.frame_window, drift=min(p.motion, farthest))
     if not noisy.volume:
         return rule
     depth = min(given or slices_for(rule.patch, spacing), slices)
