@@ -54,9 +54,13 @@ def sequences() -> None:
             show(
                 f"{profile}, {name}", f"{together.mean():.2f}, {gains[-1]:+.2f}, least {least:+.2f}"
             )
-        noisy = data.noisy(clean, SIGMA)
-        call = partial(denoise, noisy, SIGMA, profile=profile)
-        times = race({"alone": call, "together": partial(call, temporal=True)}, patience=2)
+        inputs = [data.noisy(clean, SIGMA) for clean in data.clips().values()]
+
+        def run(temporal: bool, profile: str = profile, inputs: list = inputs) -> None:
+            for noisy in inputs:
+                denoise(noisy, SIGMA, profile=profile, temporal=temporal)
+
+        times = race({"alone": partial(run, False), "together": partial(run, True)}, patience=4)
         ratio, target = times["together"] / times["alone"], "+1.5 dB, 3x" * (profile == "balanced")
         show(f"{profile}, mean", f"{np.mean(gains):+.2f} dB in {ratio:.1f}x the time", target)
 
