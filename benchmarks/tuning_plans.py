@@ -72,7 +72,7 @@ RIDGE = Plan(
     trials=60,
     # Strong noise gains from more work, and so do the coarse scales that take the first row.
     fixed_at={5: {"enough": 10, "refine_window": 31, "refine_stride": 5, "pilot_window2": 5}}
-    | {25: {"match_offset": -0.29}}  # more costs photon noise what it gains on white noise
+    | {25: {"enough": 3, "match_offset": -0.29}}  # a larger offset loses on photon noise
     | {sigma: {"enough": 10, "refine_window": 31, "pilot_window2": 5} for sigma in (50, 85)},
     base="balanced",
 )

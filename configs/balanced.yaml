@@ -35,7 +35,7 @@ methods:
       pilot_decay2: 1.35, refinements: 1, refine_patch: 6, refine_group: 32, refine_window: 23,
       refine_stride: 7, refine_penalty: 1.91, refine_flat: 0.06, feedback: 0.292}
     - {sigma_max: 35, patch: 8, group: 32, window: 31, stride: 6, penalty: 0.602, match_offset: -0.29,
-      enough: 4, flat: 0.03, pilot_patch: 7, pilot_decay: 0.469, pilot_soften: 0.11, pilot_window2: 3,
+      enough: 3, flat: 0.03, pilot_patch: 7, pilot_decay: 0.469, pilot_soften: 0.11, pilot_window2: 3,
       pilot_decay2: 1.16, refinements: 1, refine_patch: 7, refine_group: 32, refine_window: 23,
       refine_stride: 7, refine_penalty: 2.21, refine_flat: 0.06, feedback: 0.244}
     - {sigma_max: 65, patch: 10, group: 32, window: 31, stride: 6, penalty: 0.418, match_offset: -0.323,

@@ -26,8 +26,19 @@ UNRELATED_SLICES = 8  # pixels apart; ridge then does better plane by plane
 SIGMA_LIMITS = (1e-6, 1e9)  # on the 0-255 scale; float32 weights need their squares
 
 
+@functools.lru_cache(256)
+def _parameters(method: str, values: tuple[tuple[str, Any], ...]) -> Any:
+    return methods.get(method).parameters(**dict(values))
+
+
+@functools.lru_cache(256)
+def _reach(method: str, parameters: Any) -> tuple[int, int]:
+    """Remembered, as it would be a twentieth of a quick call on a small picture."""
+    return methods.get(method).reach(parameters)
+
+
 def _with_overrides(settings: Settings, row: dict[str, Any]) -> Any:
-    return methods.get(settings.method).parameters(**{**row, **settings.parameters})
+    return _parameters(settings.method, tuple({**row, **settings.parameters}.items()))
 
 
 def parameters_for(settings: Settings, channels: int, sigma: float, use: str = "") -> Any:
@@ -74,7 +85,7 @@ class Filter:
     def reach(self) -> tuple[int, int]:
         """Across slices and within one, under any row that the model's scales may select."""
         settings = self.settings
-        reaches = list(map(methods.get(settings.method).reach, self._possible_parameters))
+        reaches = [_reach(settings.method, each) for each in self._possible_parameters]
         depth, side = map(max, zip(*reaches, strict=True))
         is_wide = self._conserves or not self.model.is_white
         side = max(side + 2 * (settings.content.hot_pixels == "remove"), COARSE_MARGIN * is_wide)
