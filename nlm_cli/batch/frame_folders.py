@@ -5,13 +5,13 @@ import itertools
 import os
 import re
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
-from nlm_cli.batch.cores import Cores
+from nlm_cli.batch.cores import Cores, Item
 from nlm_cli.batch.frames import DenoisedFrames
 from nlm_cli.batch.plan import Job
 from nlm_cli.batch.tasks import Denoised, DenoiseTask
@@ -29,6 +29,14 @@ def natural_order(path: str) -> tuple[list[str | int], str]:
     """2 comes before 10."""
     parts = re.split(r"([0-9]+)", path)
     return [int(part) if n % 2 else part for n, part in enumerate(parts)], path
+
+
+def by_folder(items: Iterable[Item], path_of: Callable[[Item], str]) -> list[list[Item]]:
+    """Each folder's items, in natural order."""
+    folders = defaultdict(list)
+    for item in items:
+        folders[os.path.dirname(path_of(item))].append(item)
+    return [sorted(each, key=lambda i: natural_order(path_of(i))) for each in folders.values()]
 
 
 def kind_of_frame(path: str, limits: Limits) -> object:
@@ -121,13 +129,10 @@ class FrameFolderTask(DenoiseTask):
 
 def as_sequences(task: DenoiseTask, jobs: Sequence[Job]) -> tuple[DenoiseTask, list[Job]]:
     """Neighbours by name that are alike in size and type make a sequence."""
-    by_folder = defaultdict(list)
-    for job in jobs:
-        by_folder[os.path.dirname(job.input)].append(job)
     ordered: list[Job] = []
     places: dict[str, tuple[Run, int]] = {}
-    for folder in by_folder.values():
-        ordered += (folder := sorted(folder, key=lambda job: natural_order(job.input)))
+    for folder in by_folder(jobs, lambda job: job.input):
+        ordered += folder
         paths = [job.input for job in folder if not job.problem and os.path.isfile(job.input)]
         kind_of = functools.partial(kind_of_frame, limits=task.output.limits)
         for _, alike in itertools.groupby(paths if len(paths) > 1 else [], kind_of):

@@ -62,7 +62,7 @@ class DenoisedFrames:
         runs = self.surveys.runs
         if settings.joins_slices and not runs:
             self.notes.append("it has no z or time axis, so it was denoised plane by plane")
-        self.in_time = image.time_runs() if settings.volume else []
+        self.is_volume_in_time = settings.volume and runs and runs[:1] == image.time_runs()[:1]
         self.places = {number: (run, z) for run in runs for z, number in enumerate(run)}
         self.denoiser = functools.lru_cache(max(len(runs), 2 * cores.threads + 2))(self._denoiser)
         self.slabs: dict[int, tuple[range, Array]] = {}
@@ -94,7 +94,7 @@ class DenoisedFrames:
         if not frame.is_mask:
             self.estimates[first] = survey.estimate
         self.notes += _notes_on(survey.makeup, settings.content)
-        if first == 0 and self.surveys.runs[:1] == self.in_time[:1] != [] and _moves(denoiser):
+        if first == 0 and self.is_volume_in_time and _moves(denoiser):
             self.notes.append("its frames move, which 3-D patches do not follow; try --temporal")
         self.roundings.append(denoiser.rounding)
         levels = denoiser.levels.whole or denoiser.levels

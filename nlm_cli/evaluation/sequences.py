@@ -2,10 +2,9 @@
 
 import itertools
 import os
-from collections import defaultdict
 from collections.abc import Sequence
 
-from nlm_cli.batch.frame_folders import kind_of_frame, natural_order
+from nlm_cli.batch.frame_folders import by_folder, kind_of_frame
 from nlm_cli.evaluation.pairs import Pair
 from nlm_cli.io.record import Limits
 
@@ -33,12 +32,8 @@ def as_sequences(pairs: Sequence[Pair], limits: Limits) -> list[Pair]:
         is_readable = not pair.problem and os.path.isfile(pair.reference)
         return kind_of_frame(pair.reference, limits) if is_readable else pair
 
-    by_folder = defaultdict(list)
-    for pair in pairs:
-        by_folder[os.path.dirname(pair.reference)].append(pair)
     joined = []
-    for folder in by_folder.values():
-        folder.sort(key=lambda pair: natural_order(pair.reference))
+    for folder in by_folder(pairs, lambda pair: pair.reference):
         runs = [list(alike) for _, alike in itertools.groupby(folder, kind_of)]
         joined += [_joined(run, fills_folder=len(runs) == 1) for run in runs]
     return joined
