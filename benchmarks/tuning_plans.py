@@ -173,7 +173,8 @@ PLANS = {
         | {"volume": NLM.but(fixed=PIXELWISE, **VOLUME_FAST)},
         "gnlm": _both(GNLM_FAST, **GNLM_COLOUR | {"trials": 120, "options": {"window2": [5]}})
         | {"volume": GNLM.but(**VOLUME_FAST).but(options={"window2": [3]})},
-        "inlm": _both(INLM.but(options=_SMALL_WINDOW | {"gradient_angle": [180]})),
+        "inlm": _both(INLM.but(options=_SMALL_WINDOW | {"gradient_angle": [180]}))
+        | {"volume": INLM.but(**VOLUME_FAST).but(options={"gradient_angle": [180]})},
         "ridge": _both(RIDGE_FAST, **RIDGE_COLOUR) | _temporal(RIDGE_TEMPORAL_FAST),
     },
     "balanced": {
@@ -181,7 +182,7 @@ PLANS = {
         | {"volume": NLM.but(fixed=PIXELWISE, **VOLUME)},
         "gnlm": _both(GNLM, **GNLM_COLOUR)
         | {"volume": GNLM.but(**VOLUME).but(options={"window": [7, 5], "window2": [7, 5]})},
-        "inlm": _both(INLM),
+        "inlm": _both(INLM) | {"volume": INLM.but(**VOLUME).but(options={"window": [7, 5]})},
         "ordering": _both(ORDERING),
         "ridge": _both(
             RIDGE,

@@ -174,6 +174,17 @@ methods:
       mean_slack: 1.4, variance_ratio: 0.524, threshold: 3.67, gradient_angle: 90}
     - {patch: 5, window: 21, decay: 0.503, center: max, bias: 2.26, mean_ratio: 0.951, mean_slack: 1.26,
       variance_ratio: 0.442, threshold: 6.24, gradient_angle: 90}
+    volume:
+    - {sigma_max: 9, patch: 3, window: 7, decay: 3.27, center: max, bias: 1.35, mean_ratio: 1.0,
+      mean_slack: 2.44, variance_ratio: 0.505, threshold: 5.43, gradient_angle: 90}
+    - {sigma_max: 20, patch: 3, window: 7, decay: 1.22, center: max, bias: 2.54, mean_ratio: 1.0,
+      mean_slack: 1.98, variance_ratio: 0.642, threshold: 4.53, gradient_angle: 90}
+    - {sigma_max: 35, patch: 3, window: 7, decay: 1.07, center: max, bias: 2.93, mean_ratio: 0.996,
+      mean_slack: 1.61, variance_ratio: 0.475, threshold: 3.76, gradient_angle: 90}
+    - {sigma_max: 65, patch: 5, window: 7, decay: 0.744, center: max, bias: 2.09, mean_ratio: 0.989,
+      mean_slack: 1.29, variance_ratio: 0.434, threshold: 5.97, gradient_angle: 90}
+    - {patch: 5, window: 7, decay: 0.952, center: max, bias: 2.29, mean_ratio: 1.0, mean_slack: 1.52,
+      variance_ratio: 0.404, threshold: 4.77, gradient_angle: 90}
   ordering:
     grey:
     - {sigma_max: 9, paths: 10, dead_end: nearby, patch: 7, window: 21, smooth_below: 1.2,

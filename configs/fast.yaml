@@ -78,6 +78,17 @@ methods:
       mean_slack: 1.6, variance_ratio: 0.387, threshold: 5.94, gradient_angle: 180}
     - {patch: 5, window: 9, decay: 0.715, center: max, bias: 2.15, mean_ratio: 0.863, mean_slack: 1.43,
       variance_ratio: 0.321, threshold: 6.02, gradient_angle: 180}
+    volume:
+    - {sigma_max: 9, patch: 3, window: 5, decay: 1.25, center: max, bias: 5.0, mean_ratio: 0.941,
+      mean_slack: 2.12, variance_ratio: 0.51, threshold: 5.7, gradient_angle: 180}
+    - {sigma_max: 20, patch: 3, window: 5, decay: 1.18, center: max, bias: 2.57, mean_ratio: 1.0,
+      mean_slack: 2.18, variance_ratio: 0.538, threshold: 5.09, gradient_angle: 180}
+    - {sigma_max: 35, patch: 3, window: 5, decay: 1.42, center: max, bias: 2.36, mean_ratio: 1.0,
+      mean_slack: 1.9, variance_ratio: 0.4, threshold: 4.44, gradient_angle: 180}
+    - {sigma_max: 65, patch: 3, window: 5, decay: 1.26, center: max, bias: 3.24, mean_ratio: 0.89,
+      mean_slack: 2.05, variance_ratio: 0.41, threshold: 4.95, gradient_angle: 180}
+    - {patch: 3, window: 5, decay: 2.53, center: max, bias: 2.67, mean_ratio: 1.0, mean_slack: 2.75,
+      variance_ratio: 0.388, threshold: 6.79, gradient_angle: 180}
   ridge:
     grey:
     - {sigma_max: 9, patch: 6, group: 16, window: 15, stride: 6, penalty: 1.21, match_offset: -0.22,

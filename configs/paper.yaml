@@ -60,6 +60,8 @@ methods:
       - {sigma_max: 10, patch: 3, decay: 0.8, variance_ratio: 0.4, threshold: 6, source: ours}
       - {sigma_max: 40, patch: 5, decay: 0.8, variance_ratio: 0.6, threshold: 5, source: ours}
       - {patch: 7, decay: 0.7, variance_ratio: 0.6, threshold: 4, source: ours}
+    volume:
+      - {patch: 3, window: 7, decay: 0.8, variance_ratio: 0.4, threshold: 5, source: ours}
     colour:
       - {sigma_max: 40, patch: 3, decay: 0.7, variance_ratio: 0.5, threshold: 5, source: ours}
       - {patch: 5, decay: 0.5, variance_ratio: 0.6, threshold: 4, source: ours}

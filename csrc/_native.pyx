@@ -20,6 +20,7 @@ cdef extern from "kernels.hpp" namespace "nlm" nogil:
         const float* variance
         const float* gradient_x
         const float* gradient_y
+        const float* gradient_z
         float mean_ratio, mean_slack, variance_ratio, max_distance, min_cosine
         int cap
 
@@ -87,12 +88,32 @@ cdef extern from "kernels.hpp" namespace "nlm" nogil:
         int inputs, outputs
         Py_ssize_t pixels
 
+    struct Beam:
+        const double* angles
+        int views, rows, columns, depth, side
+        double center, origin, radius, pitch, convergence, middle_row, middle_slice
+        bool is_cone
+
+    enum ProjectorStep:
+        projecting, back_projecting, sweeping
+
+    struct ProjectorJob:
+        ProjectorStep step
+        Beam beam
+        const int32_t* order
+        const float* input
+        float* projections
+        const float* gains
+        float floor
+        float* output
+
     cppclass Tier:
         const char* name
         Status window_filter(const WindowJob&, const Control&) const
         Status ridge_filter(const RidgeJob&, const Control&) const
         Status find_paths(const PathJob&, const Control&) const
         Status average_paths(const PathAverageJob&, const Control&) const
+        Status run_projector(const ProjectorJob&, const Control&) const
         Status plane_step(const PlaneJob&) const
         void mix_planes(const MixJob&, int) const
         double saturate(long) const
@@ -229,15 +250,18 @@ cdef class Call:
         job.window, job.window_depth = rule.window, rule.window_depth
         job.patchwise, job.center_max, job.star = rule.patchwise, rule.center_max, rule.star
         job.bias, job.rate = rule.bias, rule.rate
-        job.gate = Gate(none, none, none, none, 0, 0, 0, 0, 0, 0)
+        job.gate = Gate(none, none, none, none, none, 0, 0, 0, 0, 0, 0)
         if gate is not None:
             job.gate = Gate(
-                &statistics[0, 0, 0, 0], &statistics[1, 0, 0, 0], none, none, gate.mean_ratio,
-                gate.mean_slack, gate.variance_ratio, gate.max_distance, gate.min_cosine, gate.cap,
+                &statistics[0, 0, 0, 0], &statistics[1, 0, 0, 0], none, none, none,
+                gate.mean_ratio, gate.mean_slack, gate.variance_ratio, gate.max_distance,
+                gate.min_cosine, gate.cap,
             )
-            if statistics.shape[0] == 4:
+            if statistics.shape[0] >= 4:
                 job.gate.gradient_x = &statistics[2, 0, 0, 0]
                 job.gate.gradient_y = &statistics[3, 0, 0, 0]
+            if statistics.shape[0] == 5:
+                job.gate.gradient_z = &statistics[4, 0, 0, 0]
         with nogil:
             status = self.tier.window_filter(job, self.control)
         self.finish(status)
@@ -287,4 +311,25 @@ cdef class Call:
         )
         with nogil:
             status = self.tier.average_paths(job, self.control)
+        self.finish(status)
+
+    def run_projector(
+        self, step, beam, const double[::1] angles, const int32_t[::1] order, volume, projections,
+        gains, float floor, output,
+    ):
+        cdef Status status
+        steps = {"project": projecting, "back_project": back_projecting, "sweep": sweeping}
+        cdef ProjectorJob job = ProjectorJob(
+            steps[step],
+            Beam(
+                &angles[0], angles.shape[0], beam.rows, beam.columns, beam.depth, beam.side,
+                beam.center, beam.origin, beam.radius, beam.pitch, beam.convergence,
+                beam.middle_row, beam.middle_slice, beam.is_cone,
+            ),
+            &order[0], first(None if volume is None else volume[None]), first(projections[None]),
+            first(None if gains is None else gains[None, None]), floor,
+            first(None if output is None else output[None]),
+        )
+        with nogil:
+            status = self.tier.run_projector(job, self.control)
         self.finish(status)

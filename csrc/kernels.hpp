@@ -20,6 +20,7 @@ struct Gate {
     const float* variance;
     const float* gradient_x;  // null: no direction test. Unit length, or zero where too weak
     const float* gradient_y;
+    const float* gradient_z;  // null unless patches have depth
     float mean_ratio, mean_slack, variance_ratio, max_distance, min_cosine;
     int cap;  // 0: keep every candidate that passes
 };
@@ -111,12 +112,34 @@ struct MixJob {
     std::ptrdiff_t pixels;
 };
 
+// `nlm_cli.kernels.projector.Beam` explains these.
+struct Beam {
+    const double* angles;
+    int views, rows, columns, depth, side;
+    double center, origin, radius, pitch, convergence, middle_row, middle_slice;
+    bool is_cone;
+};
+
+enum ProjectorStep { projecting, back_projecting, sweeping };
+
+struct ProjectorJob {
+    ProjectorStep step;
+    Beam beam;
+    const int32_t* order;  // of the views
+    const float* input;    // a volume, unless back-projecting
+    float* projections;    // written only when projecting
+    const float* gains;    // when sweeping: a factor on each detector pixel's residual
+    float floor;           // when sweeping: the least value of a voxel
+    float* output;         // a zeroed volume, unless projecting
+};
+
 struct Tier {
     const char* name;
     Status (*window_filter)(const WindowJob&, const Control&);
     Status (*ridge_filter)(const RidgeJob&, const Control&);
     Status (*find_paths)(const PathJob&, const Control&);
     Status (*average_paths)(const PathAverageJob&, const Control&);
+    Status (*run_projector)(const ProjectorJob&, const Control&);
     Status (*plane_step)(const PlaneJob&);
     void (*mix_planes)(const MixJob&, int threads);
     // Runs independent multiply-adds on one thread; returns how many operations that was.

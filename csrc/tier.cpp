@@ -13,6 +13,7 @@ Status window_filter(const WindowJob&, const Control&);
 Status ridge_filter(const RidgeJob&, const Control&);
 Status find_paths(const PathJob&, const Control&);
 Status average_paths(const PathAverageJob&, const Control&);
+Status run_projector(const ProjectorJob&, const Control&);
 Status plane_step(const PlaneJob&);
 void mix_planes(const MixJob&, int);
 
@@ -30,7 +31,7 @@ static double saturate(long rounds) {
 }
 
 extern const Tier tier;
-const Tier tier = {NLM_QUOTE(NLM_TIER), window_filter, ridge_filter, find_paths,
-                   average_paths,       plane_step,    mix_planes,   saturate};
+const Tier tier = {NLM_QUOTE(NLM_TIER), window_filter, ridge_filter, find_paths, average_paths,
+                   run_projector,       plane_step,    mix_planes,   saturate};
 
 }  // namespace nlm::NLM_TIER

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from dataclasses import replace
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -46,7 +47,7 @@ def passes_gate(gate, own, other, distance):
     larger = np.maximum(abs(own[0]), abs(other[0]))
     keep = abs(own[0] - other[0]) <= np.maximum((1 - gate.mean_ratio) * larger, gate.mean_slack)
     keep &= np.minimum(own[1], other[1]) >= gate.variance_ratio * np.maximum(own[1], other[1])
-    if len(own) == 4:
+    if len(own) > 2:
         weak = ~own[2:].any(axis=0) | ~other[2:].any(axis=0)
         keep &= weak | ((own[2:] * other[2:]).sum(axis=0) >= gate.min_cosine)
     return keep & (distance < gate.max_distance)
@@ -275,3 +276,63 @@ def average_paths(noisy, guide, is_edge, rate, paths, *, patch, reach, center_ma
         sums[:, 0, y : y + patch, x : x + patch] += np.average(noisies[at], 0, weights)
         counts[:, 0, y : y + patch, x : x + patch] += 1
     return sums / counts
+
+
+def between(array, *positions):
+    """Linear interpolation on every axis, with zeros around the array."""
+    total = 0
+    for corner in itertools.product((0, 1), repeat=array.ndim):
+        weight, index = 1, []
+        for position, step, size in zip(positions, corner, array.shape, strict=True):
+            at = np.floor(position).astype(int) + step
+            weight = weight * (1 - abs(position - at)) * (at >= 0) * (at < size)
+            index.append(np.clip(at, 0, size - 1))
+        total = total + weight * array[tuple(index)]
+    return total
+
+
+def in_cylinder(beam):
+    y, x = np.indices((beam.side, beam.side)) - beam.origin
+    return x**2 + y**2 <= beam.radius**2
+
+
+def project(volume, beam):
+    volume, result = volume * in_cylinder(beam).astype(float), np.zeros(beam.scan_shape)
+    heights = (np.arange(beam.rows)[:, None] - beam.middle_row) * beam.pitch
+    for view, angle in enumerate(beam.angles):
+        across = np.array([math.cos(angle), -math.sin(angle)])
+        along = np.array([-math.sin(angle), -math.cos(angle)])
+        for column in range(beam.columns):
+            start = (column - beam.center) * beam.pitch * across
+            direction = along + start * beam.convergence
+            axis = int(1.0001 * abs(direction[1]) >= abs(direction[0]))
+            distance = (np.arange(beam.side) - beam.origin - start[axis]) / direction[axis]
+            x, y = (start + beam.origin)[:, None] + direction[:, None] * distance
+            z = beam.middle_slice + heights * (1 + distance * beam.convergence)
+            length = np.sqrt(direction @ direction + (heights[:, 0] * beam.convergence) ** 2)
+            sums = between(volume, z, y, x).sum(axis=1)
+            result[view, :, column] = sums * length / abs(direction[axis])
+    return result
+
+
+def smear(projection, angle, beam, power):
+    z, y, x = np.indices(beam.volume_shape)
+    z, y, x = z - beam.middle_slice, y - beam.origin, x - beam.origin
+    inside = in_cylinder(beam)
+    along = -x * math.sin(angle) - y * math.cos(angle)
+    magnification = 1 / (1 + along * beam.convergence * inside)
+    column = beam.center + (x * math.cos(angle) - y * math.sin(angle)) * magnification / beam.pitch
+    row = beam.middle_row + z * magnification / beam.pitch
+    return between(projection.astype(float), row, column) * magnification**power * inside
+
+
+def back_project(projections, beam):
+    return sum(smear(*pair, beam, 2) for pair in zip(projections, beam.angles, strict=True))
+
+
+def sweep(volume, projections, gains, floor, beam, order):
+    for view in order:
+        seen = project(volume, replace(beam, angles=beam.angles[[view]]))[0]
+        update = smear((projections[view] - seen) * gains, beam.angles[view], beam, 0)
+        volume = np.maximum(volume + update, floor) * in_cylinder(beam)
+    return volume

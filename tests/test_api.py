@@ -113,7 +113,7 @@ def test_chroma_strength_acts_on_colour_alone(method):
         ({"profile": "quick"}, "no profile"),
         ({"threads": 0}, "threads must be"),
         ({"channel_axis": 5}, "channel_axis"),
-        ({"method": "inlm", "volume": True}, "does not filter volumes"),
+        ({"method": "ordering", "volume": True}, "does not filter volumes"),
         ({"sigma": 5, "noise": "poisson"}, "gain"),
         ({"sigma_map": np.ones((3, 3))}, "must match"),
     ],

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import reference
-from nlm_cli.kernels import _native
+from nlm_cli.kernels import _native, projector
 from nlm_cli.kernels.ordering import average_paths, find_paths
 from nlm_cli.kernels.planes import box_summed, doubled, halved, mixed, ring_contrast
 from nlm_cli.kernels.ridge import RidgeRule, ridge_filter
@@ -142,14 +142,18 @@ def test_pair_variance(tiers):
 
 
 @pytest.mark.parametrize(
-    ("patchwise", "planes", "cap"), list(itertools.product([False, True], [2, 4], [0, 9, 500]))
+    ("patchwise", "planes", "cap"), list(itertools.product([False, True], [2, 4, 5], [0, 9, 500]))
 )
 def test_gate(tiers, patchwise, planes, cap):
     image, rule = scene((1, 1, 21, 38)), nlm_rule(5, 7, patchwise=patchwise)
+    if planes == 5:
+        image, rule = scene((1, 5, 9, 20)), replace(rule, window=5, patch_depth=3, window_depth=3)
     rng = np.random.default_rng(2)
     angle, strong = rng.uniform(0, 7, image.shape), rng.random(image.shape) < 0.6
     statistics = [rng.integers(-40, 90, image.shape), rng.uniform(100, 900, image.shape)]
-    statistics += [np.cos(angle) * strong, np.sin(angle) * strong]
+    tilt = rng.uniform(-1, 1, image.shape) * (planes == 5)
+    gradient = np.cos(angle) * np.cos(tilt), np.sin(angle) * np.cos(tilt), np.sin(tilt)
+    statistics += [part * strong for part in gradient]
     statistics = np.concatenate(statistics[:planes]).astype(np.float32)
     gate = Gate(statistics, 0.5123, 20.5, 0.4, 5 * SIGMA**2, 0.2, cap)
     expected = reference.window_filter(image, rule, gate=gate)[0]
@@ -329,3 +333,75 @@ def test_progress_callback_cancels():
 def test_mismatched_shapes_never_reach_the_kernel():
     with pytest.raises(ValueError, match="variance has the shape"):
         window_filter(scene((1, 1, 9, 9)), nlm_rule(3, 3), TWO, variance=scene((1, 1, 9, 8)))
+
+
+def random_beam(seed):
+    """Parallel, fan and cone in turn: off centre, wide, and with pixels of any size."""
+    rng = np.random.default_rng(seed)
+    side, columns = map(int, rng.integers(1, 80 if seed % 3 < 2 else 40, 2))
+    radius = side * rng.uniform(0.4, 0.8) + 1e-3
+    angles = rng.uniform(-7, 7, 3) if seed % 2 else np.radians(45.0 * np.arange(5))
+    beam = projector.Beam(
+        angles,
+        columns,
+        center=columns * rng.uniform(0.3, 0.7),
+        side=side,
+        origin=(side - seed % 2) / 2,
+        radius=radius,
+        pitch=float(rng.choice([1, 1, 0.3, 1.3, 4])),
+        convergence=rng.uniform(-0.8, 0.8) / radius if seed % 3 else 0,
+    )
+    if seed % 3 < 2:
+        return beam
+    rows, depth = map(int, rng.integers(1, 40, 2))
+    middles = {"middle_row": rows * rng.random(), "middle_slice": depth * rng.random()}
+    return replace(beam, is_cone=True, rows=rows, depth=depth, **middles)
+
+
+@pytest.mark.parametrize("seed", range(36))
+def test_projectors(tiers, seed):
+    beam = random_beam(seed)
+    volume, scan = uniform(0, 255, beam.volume_shape), uniform(0, 255, beam.scan_shape)
+    gains, order = uniform(0, 0.01, beam.scan_shape[1:]), projector.sweep_order(beam.angles)
+    assert sorted(order) == list(range(len(beam.angles)))
+    expected = [
+        reference.project(volume, beam),
+        reference.back_project(scan, beam),
+        reference.sweep(volume, scan, gains, 60, beam, order),
+    ]
+    for tier in tiers:
+        results = [
+            projector.project(volume, beam, TWO),
+            projector.back_project(scan, beam, TWO),
+            projector.sweep(volume, scan, gains, 60, beam, TWO),
+        ]
+        for result, wanted in zip(results, expected, strict=True):
+            assert_close(result, wanted, tier, 1e-4 * max(wanted.max(), 1))
+
+
+@pytest.mark.parametrize(("side", "depth", "source"), [(400, 1, 0), (400, 1, 500), (64, 40, 90)])
+def test_projectors_give_the_same_bytes_at_any_thread_count(tiers, side, depth, source):
+    middle, angles = (depth - 1) / 2, np.linspace(0, 6, 35)
+    beam = projector.Beam(angles, side, side / 2.1, side, side / 2, side / 2)
+    beam = replace(beam, convergence=source and 1 / source, is_cone=depth > 1, rows=depth)
+    beam = replace(beam, depth=depth, middle_row=middle, middle_slice=middle)
+    volume, gains = uniform(0, 1, beam.volume_shape), uniform(0, 0.002, beam.scan_shape[1:])
+
+    def results(runtime):
+        scan = projector.project(volume, beam, runtime)
+        swept = projector.sweep(volume / 2, scan, gains, 0, beam, runtime)
+        return [
+            each.tobytes() for each in (scan, projector.back_project(scan, beam, runtime), swept)
+        ]
+
+    for _ in tiers:
+        assert results(Runtime(1)) == results(TWO) == results(Runtime(5))
+
+
+@pytest.mark.parametrize(
+    "fault", [{"center": np.nan}, {"pitch": 0}, {"convergence": 1}, {"side": 9}, {"rows": 2}]
+)
+def test_projectors_refuse_what_would_misread_memory(fault):
+    beam = replace(projector.Beam(np.zeros(2), 8, 4, 8, 4, 4), **fault)
+    with pytest.raises(ValueError, match=r"must|shape|cone"):
+        projector.project(np.ones((1, 8, 8), np.float32), beam, TWO)

@@ -175,6 +175,40 @@ NLM_INLINE Vec broadcast(Vec from, int lane) {
 #endif
 }
 
+// For each lane, the value at its index and the one after.
+NLM_INLINE void gather_pairs(const float* from, Index stride, IntVec at, Vec& left, Vec& right) {
+    left = right = Vec{};
+    NLM_UNROLLED_FOR (int i = 0; i < lanes; ++i) left[i] = from[at[i] * stride], right[i] = from[(at[i] + 1) * stride];
+}
+
+// The same. Indices that lie close together are picked out of plain loads, which is several times
+// faster than a gather instruction. May read two vectors beyond the lowest index.
+NLM_INLINE void pick_pairs(const float* from, IntVec at, Vec& left, Vec& right) {
+#if defined(__AVX2__)
+    const int lowest = min(at[0], at[lanes - 1]);
+    const float* near = from + lowest;
+    const IntVec offsets = at - lowest;
+#if defined(__AVX512F__)
+    if (__builtin_expect(!_mm512_test_epi32_mask((__m512i)offsets, _mm512_set1_epi32(-2 * lanes)), 1)) {
+        left = _mm512_permutex2var_ps(load(near), (__m512i)offsets, load(near + lanes));
+        right = _mm512_permutex2var_ps(load(near + 1), (__m512i)offsets, load(near + lanes + 1));
+        return;
+    }
+#else
+    if (__builtin_expect(_mm256_testz_si256((__m256i)offsets, _mm256_set1_epi32(-2 * lanes)), 1)) {
+        const auto pick = [&](const float* start) NLM_LAMBDA {
+            return _mm256_blendv_ps(_mm256_permutevar8x32_ps(load(start), (__m256i)offsets),
+                                    _mm256_permutevar8x32_ps(load(start + lanes), (__m256i)offsets),
+                                    (Vec)(offsets << 28));
+        };
+        left = pick(near), right = pick(near + 1);
+        return;
+    }
+#endif
+#endif
+    gather_pairs(from, 1, at, left, right);
+}
+
 template <class V> NLM_INLINE float total(V value) {
     if constexpr (sizeof(V) == 16) {
         return (value[0] + value[2]) + (value[1] + value[3]);

@@ -21,8 +21,13 @@ struct PairTests {
         if (!gate.gradient_x) return weight;
         const Vec xp = load(gate.gradient_x + p), yp = load(gate.gradient_y + p);
         const Vec xq = load(gate.gradient_x + q), yq = load(gate.gradient_y + q);
+        Vec product = xp * xq + yp * yq, square_p = xp * xp + yp * yp, square_q = xq * xq + yq * yq;
+        if (gate.gradient_z) {
+            const Vec zp = load(gate.gradient_z + p), zq = load(gate.gradient_z + q);
+            product += zp * zq, square_p += zp * zp, square_q += zq * zq;
+        }
         // Both sides are zero, and the test passes, where either gradient is too weak to tell.
-        return xp * xq + yp * yq >= gate.min_cosine * (xp * xp + yp * yp) * (xq * xq + yq * yq) ? weight : Vec{};
+        return product >= gate.min_cosine * square_p * square_q ? weight : Vec{};
     }
 };
 

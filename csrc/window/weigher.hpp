@@ -75,6 +75,7 @@ class Weigher {
         PairTests tests{job.gate, offset};
         tests.gate.mean = statistics[0], tests.gate.variance = statistics[1];
         if (job.gate.gradient_x) tests.gate.gradient_x = statistics[2], tests.gate.gradient_y = statistics[3];
+        if (job.gate.gradient_z) tests.gate.gradient_z = statistics[4];
         box.give<>(first, width, [=, largest = largest_sum](int x, Vec(&sums)[1][band]) NLM_LAMBDA {
             NLM_UNROLLED_FOR (int i = 0; i < band; ++i)
                 store(weights + i * row + x,
@@ -90,9 +91,7 @@ public:
           layout(layout),
           box({job.patch, job.patch_depth, job.terms, job.taps}),
           pair_variance(layout, job.pair_variance ? 1 : 0),
-          statistics(layout, !job.gate.mean        ? 0
-                             : job.gate.gradient_x ? 4
-                                                   : 2),
+          statistics(layout, 2 * bool(job.gate.mean) + 2 * bool(job.gate.gradient_x) + bool(job.gate.gradient_z)),
           guide(layout, job.guide_channels, -layout.cover_radius.x - layout.patch_radius.x),
           variance(layout, job.variance ? 1 : 0, -layout.cover_radius.x - layout.patch_radius.x) {
         const float samples = float(job.guide_channels) * job.patch_depth * (job.terms ? 1 : job.patch * job.patch) *
@@ -106,8 +105,9 @@ public:
         this->tile = tile;
         guide.read_all(job.guide, tile);
         variance.read_all(job.variance, tile);
-        const float* const planes[] = {job.gate.mean, job.gate.variance, job.gate.gradient_x, job.gate.gradient_y};
-        for (int plane = 0; plane < 4 && planes[plane]; ++plane) statistics.read(plane, planes[plane], tile);
+        const float* const planes[] = {job.gate.mean, job.gate.variance, job.gate.gradient_x, job.gate.gradient_y,
+                                       job.gate.gradient_z};
+        for (int plane = 0; plane < 5 && planes[plane]; ++plane) statistics.read(plane, planes[plane], tile);
     }
     const float* patch_means() const { return statistics[0]; }
 

@@ -4,6 +4,7 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from nlm_cli.kernels.projector import Beam
 from nlm_cli.kernels.ridge import RidgeRule
 from nlm_cli.kernels.window import Gate, WindowRule
 
@@ -78,4 +79,16 @@ class Call:
         edge_reach: int,
         center_max: bool,
         output: _Floats,
+    ) -> None: ...
+    def run_projector(
+        self,
+        step: str,
+        beam: Beam,
+        angles: NDArray[np.float64],
+        order: NDArray[np.int32],
+        volume: _Floats | None,
+        projections: _Floats,
+        gains: _Floats | None,
+        floor: float,
+        output: _Floats | None,
     ) -> None: ...

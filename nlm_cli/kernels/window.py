@@ -38,7 +38,7 @@ class WindowRule:
 @dataclass(frozen=True)
 class Gate:
     """Which candidates count. `statistics` holds each patch's mean and variance, and optionally
-    its gradient's x and y, as a unit vector or as zero where it is too weak to be tested."""
+    its gradient's x, y and perhaps z, as a unit vector or as zero where it is too weak to test."""
 
     statistics: Planes
     mean_ratio: float
@@ -96,7 +96,9 @@ def window_filter(
     require_shape((rule.offsets // 2, *size), pair_variance=pair_variance)
     statistics = gate.statistics if gate else None
     if statistics is not None:
-        require_shape((4 if len(statistics) == 4 else 2, *size), statistics=statistics)
+        require_shape(
+            (len(statistics) if len(statistics) in (4, 5) else 2, *size), statistics=statistics
+        )
     result = Filtered(
         np.empty(values.shape, np.float32),
         np.empty((1, *size), np.float32) if want_variance else None,

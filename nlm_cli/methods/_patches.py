@@ -6,8 +6,9 @@ from numpy.typing import NDArray
 from nlm_cli.kernels.runtime import Planes
 
 
-def mirrored(planes: Planes, before: int, after: int) -> Planes:
-    return np.pad(planes, [(0, 0), (0, 0), (before, after), (before, after)], mode="reflect")
+def mirrored(planes: Planes, before: int, after: int, slices: int = 0) -> Planes:
+    margins = [(0, 0), (slices, slices), (before, after), (before, after)]
+    return np.pad(planes, margins, mode="reflect")
 
 
 def padded_to(planes: Planes, side: int) -> Planes:
@@ -27,15 +28,16 @@ def _sums(values: NDArray[np.floating], side: int, axis: int) -> NDArray[np.floa
     return total
 
 
-def patch_means(planes: NDArray[np.floating], side: int) -> Planes:
+def patch_means(planes: NDArray[np.floating], side: int, depth: int = 1) -> Planes:
     """One mean for each channel and each position where a whole patch fits."""
-    return _sums(_sums(planes, side, 2), side, 3) / side**2  # type: ignore[return-value]
+    flat = _sums(planes, depth, 1) if depth > 1 else planes
+    return _sums(_sums(flat, side, 2), side, 3) / (side**2 * depth)  # type: ignore[return-value]
 
 
-def patch_moments(planes: Planes, side: int) -> tuple[Planes, Planes]:
+def patch_moments(planes: Planes, side: int, depth: int = 1) -> tuple[Planes, Planes]:
     """Each channel's patch means, and the patch variances averaged over the channels."""
     wide = planes.astype(np.float64)  # low noise on a bright patch cancels in float32
-    means = patch_means(wide, side)
-    squares = patch_means(np.square(wide, out=wide).mean(axis=0, keepdims=True), side)
+    means = patch_means(wide, side, depth)
+    squares = patch_means(np.square(wide, out=wide).mean(axis=0, keepdims=True), side, depth)
     variances = np.maximum(squares - np.square(means).mean(axis=0, keepdims=True), 0)
     return means.astype(np.float32), variances.astype(np.float32)

@@ -9,16 +9,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from nlm_cli.kernels.bands import bands_of, side_by_side
 from nlm_cli.kernels.runtime import Planes, Runtime
 from nlm_cli.kernels.window import Gate, window_filter
 from nlm_cli.methods._interface import Method, Noisy
 from nlm_cli.methods._patches import mirrored, patch_moments
-from nlm_cli.methods._search_window import MAX_WINDOW, WindowParameters, window_reach, window_rule
+from nlm_cli.methods._search_window import MAX_WINDOW, VolumeParameters, window_reach, window_rule
 from nlm_cli.parameters import real, whole
 
 
 @dataclass(frozen=True)
-class Parameters(WindowParameters):
+class Parameters(VolumeParameters):
     mean_ratio: float = real(0.9, 0, 1, "Least ratio of the smaller patch mean to the larger.")
     mean_slack: float = real(2, 0, 1000, "Means this many noise deviations apart always pass.")
     variance_ratio: float = real(0.4, 0, 1, "Least ratio of the smaller variance to the larger.")
@@ -28,26 +29,43 @@ class Parameters(WindowParameters):
     candidates: int = whole(0, 0, MAX_WINDOW**2, "Keep only so many, nearest in mean; 0 keeps all.")
 
 
-def _directions(means: Planes, floor: float) -> Planes:
+def _directions(means: Planes, floor: float, axes: tuple[int, ...]) -> Planes:
     """Unit mean gradients, from central differences of the patch means; zero where weak."""
-    across = means[..., 1:-1, 2:] - means[..., 1:-1, :-2]
-    down = means[..., 2:, 1:-1] - means[..., :-2, 1:-1]
-    length = np.sqrt(across**2 + down**2)
-    return np.concatenate([across, down]) / np.where(length > floor, length, np.float32(np.inf))
+
+    def moved(axis: int, by: int) -> Planes:
+        ends = [(n in axes) + by * (n == axis) for n in range(4)]
+        sizes = [size - 2 * (n in axes) for n, size in enumerate(means.shape)]
+        return means[tuple(slice(at, at + size) for at, size in zip(ends, sizes, strict=True))]
+
+    steps = np.concatenate([moved(axis, 1) - moved(axis, -1) for axis in axes])
+    length = np.sqrt(np.square(steps).sum(axis=0))
+    return steps / np.where(length > floor, length, np.float32(np.inf))
 
 
-def make_gate(noisy: Noisy, p: Parameters) -> Gate:
-    border = p.patch // 2 + 1
-    means, variances = patch_moments(mirrored(noisy.planes, border, border), p.patch)
-    means = means[:1] if noisy.opponent else means.mean(axis=0, keepdims=True)
-    averaged = p.patch**2 * (1 if noisy.opponent else len(noisy.planes))
+def make_gate(noisy: Noisy, p: Parameters, threads: int = 1) -> Gate:
+    depth, border = p.depths()[0] if noisy.volume else 1, p.patch // 2 + 1
+    rim = int(depth > 1)  # the slices that a gradient needs each way
+    averaged = p.patch**2 * depth * (1 if noisy.opponent else len(noisy.planes))
     mean_noise = noisy.sigma / math.sqrt(averaged)
-    statistics = [means[..., 1:-1, 1:-1], variances[..., 1:-1, 1:-1]]
-    if p.gradient_angle < 180:
-        # Two means two pixels apart differ in four of their columns.
-        statistics.append(_directions(means, p.gradient_floor * mean_noise * 2 / p.patch**0.5))
+    # Two means two pixels apart differ in four of their columns.
+    floor = p.gradient_floor * mean_noise * 2 / p.patch**0.5
+    padded = mirrored(noisy.planes, border, border, depth // 2 + rim)
+    slices, height, width = noisy.planes.shape[1:]
+    count = 2 + (2 + rim) * (p.gradient_angle < 180)
+    statistics = np.empty((count, slices, height, width), np.float32)
+
+    def describe(rows: slice) -> None:
+        band = padded[:, :, rows.start : rows.stop + 2 * border]
+        means, variances = patch_moments(band, p.patch, depth)
+        means = means[:1] if noisy.opponent else means.mean(axis=0, keepdims=True)
+        for plane, moment in enumerate((means, variances)):
+            statistics[plane, :, rows] = moment[0, rim : rim + slices, 1:-1, 1:-1]
+        if count > 2:
+            statistics[2:, :, rows] = _directions(means, floor, (3, 2, 1)[: 2 + rim])
+
+    side_by_side(describe, bands_of(height, slices * width, 1), threads)
     return Gate(
-        np.concatenate(statistics),
+        statistics,
         p.mean_ratio,
         p.mean_slack * mean_noise * math.sqrt(2),
         p.variance_ratio,
@@ -58,14 +76,15 @@ def make_gate(noisy: Noisy, p: Parameters) -> Gate:
 
 
 def run(noisy: Noisy, p: Parameters, runtime: Runtime) -> Planes:
-    rule, gate = window_rule(noisy, p), make_gate(noisy, p)
+    rule, gate = window_rule(noisy, p), make_gate(noisy, p, runtime.threads)
     return window_filter(
         noisy.planes, rule, runtime, variance=noisy.variance_map(runtime), gate=gate
     ).image
 
 
 def reach(p: Parameters) -> tuple[int, int]:
-    return 0, window_reach(p)[1] + 1
+    slices, pixels = window_reach(p)
+    return slices + 1, pixels + 1
 
 
-METHOD = Method(Parameters, run, reach)
+METHOD = Method(Parameters, run, reach, filters_volumes=True)
