@@ -8,10 +8,8 @@ import data
 import nlm_cli
 from nlm_cli.evaluation.baselines import BASELINES
 from nlm_cli.kernels.runtime import Runtime
-from nlm_cli.noise.known import NoiseSettings
-from nlm_cli.pipeline.settings import make_settings
-from nlm_cli.tomography.reconstruct import Loop, back_project, iterate
 from timing import THREADS, run_sections, show
+from tomography import reconstruct
 
 BUADES = {"gaussian": 120, "anisotropic": 114, "tv": 110, "yaroslavsky": 129}
 LUO = {
@@ -96,15 +94,11 @@ def dhivya() -> None:
     phantom, angles = 255 * resize(shepp_logan_phantom(), (256, 256)), np.arange(0, 180, 3.0)
     sinogram = radon(phantom, angles)
     sinogram = data.noisy(sinogram, 0.01 * sinogram.max())
-    loop = Loop(make_settings(NoiseSettings(), method="inlm"))
-    rounds = list(iterate(sinogram, angles, loop, Runtime(THREADS)))
     baseline, result = (
-        data.psnr(phantom, x) for x in (back_project(sinogram, angles), rounds[-1].image)
+        data.psnr(phantom, reconstruct(sinogram, "-m", method)[0]) for method in ("fbp", "inlm")
     )
     show("filtered back-projection", f"{baseline:.2f} dB")
-    show(
-        f"the loop, after {len(rounds)} rounds", f"{result:.2f} dB, {result - baseline:+.2f}", "+6"
-    )
+    show("the loop", f"{result:.2f} dB, {result - baseline:+.2f}", "+6")
 
 
 if __name__ == "__main__":

@@ -380,7 +380,10 @@ def test_projectors(tiers, seed):
 
 
 @pytest.mark.parametrize(("side", "depth", "source"), [(400, 1, 0), (400, 1, 500), (64, 40, 90)])
-def test_projectors_give_the_same_bytes_at_any_thread_count(tiers, side, depth, source):
+def test_projectors_give_the_same_bytes_at_any_thread_count(
+    tiers, monkeypatch, side, depth, source
+):
+    monkeypatch.setitem(projector.VOXELS_FOR_A_THREAD, "sweep", 1)
     middle, angles = (depth - 1) / 2, np.linspace(0, 6, 35)
     beam = projector.Beam(angles, side, side / 2.1, side, side / 2, side / 2)
     beam = replace(beam, convergence=source and 1 / source, is_cone=depth > 1, rows=depth)

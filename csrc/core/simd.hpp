@@ -186,25 +186,22 @@ NLM_INLINE void gather_pairs(const float* from, Index stride, IntVec at, Vec& le
 NLM_INLINE void pick_pairs(const float* from, IntVec at, Vec& left, Vec& right) {
 #if defined(__AVX2__)
     const int lowest = min(at[0], at[lanes - 1]);
-    const float* near = from + lowest;
-    const IntVec offsets = at - lowest;
+    const IntVec own = at - lowest, next = own + 1;
+    const Vec low = in_register(load(from + lowest)), high = in_register(load(from + lowest + lanes));
 #if defined(__AVX512F__)
-    if (__builtin_expect(!_mm512_test_epi32_mask((__m512i)offsets, _mm512_set1_epi32(-2 * lanes)), 1)) {
-        left = _mm512_permutex2var_ps(load(near), (__m512i)offsets, load(near + lanes));
-        right = _mm512_permutex2var_ps(load(near + 1), (__m512i)offsets, load(near + lanes + 1));
-        return;
-    }
+    const bool is_near = !_mm512_test_epi32_mask((__m512i)(own | next), _mm512_set1_epi32(-2 * lanes));
+    const auto pick = [&](IntVec which) NLM_LAMBDA { return _mm512_permutex2var_ps(low, (__m512i)which, high); };
 #else
-    if (__builtin_expect(_mm256_testz_si256((__m256i)offsets, _mm256_set1_epi32(-2 * lanes)), 1)) {
-        const auto pick = [&](const float* start) NLM_LAMBDA {
-            return _mm256_blendv_ps(_mm256_permutevar8x32_ps(load(start), (__m256i)offsets),
-                                    _mm256_permutevar8x32_ps(load(start + lanes), (__m256i)offsets),
-                                    (Vec)(offsets << 28));
-        };
-        left = pick(near), right = pick(near + 1);
+    const bool is_near = _mm256_testz_si256((__m256i)(own | next), _mm256_set1_epi32(-2 * lanes));
+    const auto pick = [&](IntVec which) NLM_LAMBDA {
+        return _mm256_blendv_ps(_mm256_permutevar8x32_ps(low, (__m256i)which),
+                                _mm256_permutevar8x32_ps(high, (__m256i)which), (Vec)(which << 28));
+    };
+#endif
+    if (__builtin_expect(is_near, 1)) {
+        left = pick(own), right = pick(next);
         return;
     }
-#endif
 #endif
     gather_pairs(from, 1, at, left, right);
 }

@@ -14,7 +14,7 @@ from nlm_cli.machine import thread_count
 
 CODECS = ("imagecodecs", "tifffile", "pillow")
 EXTRAS = {
-    "tomography": "skimage",
+    "tomography": "h5py",
     "baselines": "skimage",
     "plot": "matplotlib",
     "nifti": "nibabel",

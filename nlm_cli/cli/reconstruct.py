@@ -1,103 +1,224 @@
 """`nlm reconstruct`."""
 
+import math
+import re
+from collections.abc import Iterator
+from contextlib import ExitStack
 from typing import Any
 
 import click
 import numpy as np
 
-from nlm_cli.batch.cores import map_ahead
 from nlm_cli.cli import console, options
 from nlm_cli.cli.side_files import require_free
-from nlm_cli.errors import about
+from nlm_cli.errors import UsageError, about
 from nlm_cli.evaluation.scores import score
 from nlm_cli.io.convert import for_format
-from nlm_cli.io.files import format_for, save_stack
-from nlm_cli.io.record import ImageFile, array_frames
-from nlm_cli.kernels.runtime import Runtime
+from nlm_cli.io.files import format_for, write_image
 from nlm_cli.machine import thread_count
-from nlm_cli.parameters import Spec
+from nlm_cli.parameters import NON_NEGATIVE, Spec, as_number
 from nlm_cli.pipeline.settings import make_settings
-from nlm_cli.samples import cast
-from nlm_cli.source import Array
+from nlm_cli.source import ALL, Array
 from nlm_cli.tomography.angles import Angles
-from nlm_cli.tomography.reconstruct import Loop, Round, back_project, iterate, projectors
-from nlm_cli.tomography.stacks import load_reference, load_sinograms
+from nlm_cli.tomography.geometry import Geometry
+from nlm_cli.tomography.loop import Loop
+from nlm_cli.tomography.opening import load_reference
+from nlm_cli.tomography.request import Request
+from nlm_cli.tomography.run import Judge, Reconstruction
+from nlm_cli.tomography.saving import streamed
 
 EXAMPLES = """\b
 Examples:
   nlm reconstruct sinogram.tif -o slice.tif
-  nlm reconstruct sinogram.tif -o fbp.tif --method fbp --angles 0:180:3
-  nlm reconstruct scan.npy -o volume.tif --angles angles.txt --reference truth.tif
+  nlm reconstruct scan.h5 -o volume.tif --remove-rings
+  nlm reconstruct projections/ -o volume.tif --flat flats.tif --dark darks.tif
+  nlm reconstruct cone.tif -o fdk.tif --method fdk --geometry cone \\
+      --source-distance 400 --detector-distance 200 --pixel-size 0.2 --unit mm
 """
+LENGTH = options.typed(Spec("", low=1e-20, high=1e20))
+UNITS = "nm", "um", "mm", "cm", "m"
+
+
+def _parse_center(context: click.Context, parameter: click.Parameter, text: str) -> float | None:
+    if text != "auto" and not math.isfinite(as_number(text)):
+        raise UsageError(f"--center must be auto or a column, such as 295.5, not {text!r:.60}")
+    return None if text == "auto" else as_number(text)
+
+
+def _parse_slices(context: click.Context, parameter: click.Parameter, text: str | None) -> slice:
+    if text is None:
+        return ALL
+    if match := re.fullmatch(r"([0-9]{1,9})(?::([0-9]{1,9}))?", text):
+        start, stop = int(match[1]), int(match[2] or int(match[1]) + 1)
+        if start < stop:
+            return slice(start, stop)
+    raise UsageError(f"--slices must be N, or START:STOP without STOP, not {text!r:.60}")
+
+
+scan_options = options.together(
+    click.option(
+        "--angles",
+        metavar="RANGE|FILE",
+        help="Degrees: START:STOP[:STEP] without STOP, or a file of them.  "
+        "[default: the file's; else 0:180, or 0:360 for a fan or cone]",
+    ),
+    click.option(
+        "--views",
+        type=click.Choice(["columns", "rows", "pages"]),
+        help="Where each view lies.  [default: columns; pages for a cone or a folder]",
+    ),
+    click.option(
+        "--center",
+        default="auto",
+        callback=_parse_center,
+        metavar="auto|X",
+        help="The detector column behind the axis, counted from 0.  [default: auto]",
+    ),
+    click.option(
+        "--flat",
+        metavar="FILE|X|auto",
+        help="The input is counts, and this is the beam without the object. "
+        "auto takes it from the detector's edges.",
+    ),
+    click.option("--dark", metavar="FILE|X", help="The counts without the beam."),
+    click.option("--remove-rings", is_flag=True, help="Even out the detector's pixels."),
+)
+geometry_options = options.together(
+    click.option(
+        "--geometry",
+        type=click.Choice(["parallel", "fan", "cone"]),
+        default="parallel",
+        help="The beam's shape.  [default: parallel]",
+    ),
+    click.option("--source-distance", type=LENGTH, help="From the source to the axis."),
+    click.option(
+        "--detector-distance",
+        type=options.typed(NON_NEGATIVE),
+        help="From the axis to the detector.",
+    ),
+    click.option("--pixel-size", type=LENGTH, help="The detector's.  [default: 1]"),
+    click.option("--voxel-size", type=LENGTH, help="[default: a pixel, seen at the axis]"),
+    click.option("--unit", type=click.Choice(UNITS), help="Of all lengths, for the output's tags."),
+    click.option(
+        "--size",
+        type=options.typed(Spec("", int, 1, 10**6)),
+        help="Voxels along each side.  [default: the detector's width]",
+    ),
+    click.option(
+        "--slices",
+        callback=_parse_slices,
+        metavar="N|START:STOP",
+        help="Make only these, counted from 0 and without STOP.",
+    ),
+)
+loop_options = options.together(
+    click.option(
+        "--rounds",
+        type=options.typed(Spec("", int, 1, 10000)),
+        default=Loop.rounds,
+        show_default=True,
+        help="At most so many.",
+    ),
+    click.option(
+        "--tolerance",
+        type=options.typed(Spec("", float, 0, 1)),
+        default=Loop.tolerance,
+        show_default=True,
+        help="Stop when a round changes the image by this share.",
+    ),
+    click.option(
+        "--relaxation",
+        type=options.typed(Spec("", float, 0.001, 1.5)),
+        default=Loop.relaxation,
+        show_default=True,
+        help="The sweep's step.",
+    ),
+    options.sigma,
+    options.strength,
+    options.profile,
+    options.assignments,
+    options.data_range,
+)
+
+
+def _request(path: str, values: options.Values) -> Request:
+    lengths = "source_distance", "detector_distance", "pixel_size", "voxel_size", "size"
+    geometry = Geometry(values["geometry"], *(values[key] for key in lengths))
+    filtering = make_settings(
+        options.known_noise_of(values),
+        method="inlm",
+        parameters=values["assignments"],
+        volume=geometry.is_cone,
+        **{key: values[key] for key in ("profile", "strength", "data_range")},
+    )
+    loop = Loop(filtering, values["relaxation"], values["rounds"], values["tolerance"])
+    return Request(
+        path,
+        values["output"],
+        geometry,
+        loop if values["method"] == "inlm" else None,
+        angles=None if values["angles"] is None else Angles.parse(values["angles"]),
+        removes_rings=values["remove_rings"],
+        **{k: values[k] for k in ("views", "center", "flat", "dark", "slices", "unit", "limits")},
+    )
+
+
+def _judge(job: Reconstruction, values: options.Values) -> Judge:
+    path, layout = values["reference"], job.layout
+    with about(path):
+        truth, data_range = load_reference(
+            path, layout.shape, values["limits"], values["data_range"]
+        )
+
+    def judge(number: int | None, voxels: Array) -> dict[str, Any]:
+        own = truth if number is None else truth[[layout.slices.index(number)]]
+        return score(own[..., None], voxels[..., None], data_range, 0)
+
+    return judge
 
 
 def _report(row: dict[str, Any], as_json: bool) -> None:
     if as_json:
         console.emit_json(row)
     elif "psnr" in row:
+        part = "volume" if row["slice"] is None else f"slice {row['slice']}"
         stage = (
             f"round {row['round']}, change {row['change']:.3%}"
             if row["round"]
             else "back-projection"
         )
-        console.emit(
-            f"slice {row['slice']}, {stage}: PSNR {row['psnr']:.2f} dB, MSE {row['mse']:.5g}"
-        )
+        console.emit(f"{part}, {stage}: PSNR {row['psnr']:.2f} dB, MSE {row['mse']:.5g}")
+
+
+def _slices(
+    job: Reconstruction, bar: console.ProgressBar, path: str, as_json: bool
+) -> Iterator[Array]:
+    with about(path):
+        for number, part in enumerate(job.parts(bar.advance)):
+            bar.finish(number)
+            for row in part.rounds:
+                _report(row, as_json)
+            yield from part.voxels
 
 
 @click.command("reconstruct", epilog=EXAMPLES)
-@click.argument("path", metavar="SINOGRAM", type=options.PATH)
+@click.argument("path", metavar="SCAN", type=options.PATH)
 @click.option(
     "-o", "--output", type=options.PATH, required=True, help="The image or stack to write."
 )
 @click.option(
-    "--angles",
-    default="0:180",
-    metavar="RANGE|FILE",
-    help="Degrees: START:STOP[:STEP] without STOP, or a file of them.  [default: 0:180]",
-)
-@click.option(
-    "--views",
-    type=click.Choice(["columns", "rows"]),
-    default="columns",
-    help="Where each view lies.  [default: columns]",
-)
-@click.option(
     "-m",
     "--method",
-    type=click.Choice(["inlm", "fbp"]),
+    type=click.Choice(["inlm", "fbp", "fdk"]),
     default="inlm",
-    help="fbp is filtered back-projection.  [default: inlm]",
+    help="fbp and fdk are both filtered back-projection.  [default: inlm]",
 )
+@scan_options
+@geometry_options
+@loop_options
 @click.option(
     "--reference", type=options.PATH, help="The true image: print the error of each round."
 )
-@click.option(
-    "--rounds",
-    type=options.typed(Spec("", int, 1, 10000)),
-    default=Loop.rounds,
-    show_default=True,
-    help="At most so many.",
-)
-@click.option(
-    "--tolerance",
-    type=options.typed(Spec("", float, 0, 1)),
-    default=Loop.tolerance,
-    show_default=True,
-    help="Stop when a round changes the image by this share.",
-)
-@click.option(
-    "--relaxation",
-    type=options.typed(Spec("", float, 0.001, 1.5)),
-    default=Loop.relaxation,
-    show_default=True,
-    help="The sweep's step.",
-)
-@options.sigma
-@options.strength
-@options.profile
-@options.assignments
-@options.data_range
 @click.option(
     "--dtype",
     type=click.Choice(options.DTYPES),
@@ -110,70 +231,36 @@ def _report(row: dict[str, Any], as_json: bool) -> None:
 @options.as_json
 @options.general
 def command(path: str, **values: Any) -> None:
-    """Reconstruct parallel-beam sinograms, or a stack of them.
+    """Reconstruct a parallel, fan or cone-beam scan.
 
-    Repeats an algebraic sweep, positivity and INLM until the image settles. The rotation axis is
-    the detector's middle. --sigma is the filter's, in the units of the image.
+    SCAN is a sinogram, a stack of sinograms or of projections, a folder of projections, or a Data
+    Exchange HDF5 file. From filtered back-projection on, it repeats an algebraic sweep, positivity
+    and INLM until the image settles. Lengths share one unit, and the result is attenuation per
+    that unit. --sigma is the filter's, in the units of the result.
     """
-    filtering = make_settings(
-        options.known_noise_of(values),
-        method="inlm",
-        parameters=values["assignments"],
-        **{key: values[key] for key in ("profile", "strength", "data_range")},
-    )
-    loop = Loop(filtering, values["relaxation"], values["rounds"], values["tolerance"])
-    given, output, dtype = (
-        Angles.parse(values["angles"]),
-        values["output"],
-        np.dtype(values["dtype"]),
-    )
+
+    def tell(*messages: str) -> None:
+        for message in () if values["quiet"] else messages:
+            console.tell(message)
+
+    request, output = _request(path, values), values["output"]
     target = format_for(output)
     require_free(output, values["overwrite"])
-    projectors()
-    with about(path):
-        sinograms = load_sinograms(path, values["views"] == "rows", values["limits"])
-        count, side, views = sinograms.shape
-        angles = given.for_views(views, side)
-    if views > 8 and np.ptp(angles) < 7 and not values["quiet"]:
-        console.tell("warning: the angles span under 7 degrees; they must be degrees, not radians")
-    result = np.zeros((count, side, side, 1), dtype)
-    with about(output):
-        for_format(ImageFile("", array_frames(result)), target)
-    truth = None
-    if values["reference"]:
-        with about(values["reference"]):
-            truth = load_reference(
-                values["reference"], sinograms, values["limits"], values["data_range"]
-            )
-
-    def record(z: int, number: int, step: Round) -> dict[str, Any]:
-        row: dict[str, Any] = {
-            "slice": z,
-            "round": number,
-            "change": step.change if number else None,
-        }
-        if truth is None:
-            return row
-        return row | score(truth[0][z][None, ..., None], step.image[None, ..., None], truth[1], 0)
-
-    def reconstruct(z: int) -> tuple[Array, list[dict[str, Any]]]:
-        step = Round(back_project(sinograms[z], angles), 0)
-        rows = [record(z, 0, step)]
-        runtime = Runtime(max(1, threads // count), lambda share: bar.advance(z, share))
-        rounds = iterate(sinograms[z], angles, loop, runtime) if values["method"] == "inlm" else ()
-        for number, step in enumerate(rounds, 1):
-            rows.append(record(z, number, step))
-        return step.image, rows
-
-    threads = thread_count(values["threads"])
-    with console.ProgressBar(count, values["quiet"]) as bar:
-        for z, (image, rows) in enumerate(map_ahead(reconstruct, range(count), threads, threads)):
-            result[z, ..., 0] = cast(image, dtype)
-            bar.finish(z)
-            for row in rows:
-                _report(row, values["as_json"])
-    save_stack(result, output, values["overwrite"])
+    with ExitStack() as stack:
+        with about(path):
+            job, warnings = stack.enter_context(request.opened(thread_count(values["threads"])))
+        if values["reference"]:
+            job.judge = _judge(job, values)
+        bar = stack.enter_context(console.ProgressBar(job.part_count, values["quiet"]))
+        slices, found = _slices(job, bar, path, values["as_json"]), job.layout.findings
+        with about(output):
+            image = streamed(slices, job.layout.shape, np.dtype(values["dtype"]), request.voxel)
+            image = for_format(image, target)
+        tell(*(f"warning: {warning}" for warning in warnings), *found.notes())
+        notes = write_image(image, output, values["overwrite"])
+    tell(*job.notes(), *image.notes, *notes)
     if values["as_json"]:
-        console.emit_json({"input": path, "output": output, "status": "done"})
+        done = {"input": path, "output": output, "status": "done", "center": found.center}
+        console.emit_json(done | {"voxel_size": job.layout.voxel, "warnings": warnings})
     else:
         console.emit(output)

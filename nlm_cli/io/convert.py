@@ -7,7 +7,7 @@ import numpy as np
 
 from nlm_cli.errors import NlmError
 from nlm_cli.io import exif
-from nlm_cli.io.formats import ALL_METADATA, Format
+from nlm_cli.io.formats import Format
 from nlm_cli.io.record import Frame, ImageFile
 from nlm_cli.samples import cast, full_scale
 from nlm_cli.source import Array
@@ -29,6 +29,7 @@ LABELS = {
     "xmp": "XMP",
     "dpi": "resolution",
     "text": "text",
+    "voxel": "voxel size",
 }
 
 
@@ -99,7 +100,7 @@ def for_format(image: ImageFile, target: Format) -> ImageFile:
     if same:
         return replace(image, format=target.name)
     held = [frame.metadata for frame in frames]
-    keys = [key for key in ALL_METADATA if key not in target.metadata]
+    keys = [key for key in LABELS if key not in target.metadata]
     lost = [LABELS[key] for key in keys if any(getattr(each, key) for each in held)]
     lost += dict.fromkeys(name for each in held for name in each.stays_behind)
     notes = image.notes + (f"not carried into {name}: its {', '.join(lost)}",) * bool(lost)

@@ -42,7 +42,7 @@ FORMATS = {
             "tiff",
             (".tif", ".tiff", ".btf", ".tf8", ".stk", ".lsm"),
             rb"II[*+]\0|MM\0[*+]",
-            metadata=ALL_METADATA,
+            metadata=(*ALL_METADATA, "voxel"),
             cmyk=True,
             any_channels=True,
             stacks=True,

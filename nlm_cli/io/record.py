@@ -19,6 +19,13 @@ COPIES_IN_MEMORY = 3  # decoded, denoised and encoded
 
 
 @dataclass(frozen=True)
+class VoxelSize:
+    width: float
+    depth: float
+    unit: str | None = None
+
+
+@dataclass(frozen=True)
 class Metadata:
     """What can travel from one format to another."""
 
@@ -28,6 +35,7 @@ class Metadata:
     dpi: tuple[float, float] | None = None
     text: Mapping[str, str] = field(default_factory=dict)
     stays_behind: tuple[str, ...] = ()  # names for what only the frame's own format can carry
+    voxel: VoxelSize | None = None
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,9 @@ import numpy as np
 from nlm_cli.kernels.runtime import Planes, Runtime, require_shape
 from nlm_cli.source import Array
 
-VOXELS_FOR_A_THREAD = 2**15  # with fewer, meeting twice a view costs more than it gains
+# With fewer, the threads lose more by meeting than they gain. In a sweep they also hand the voxels
+# from one core's cache to another's, twice a view.
+VOXELS_FOR_A_THREAD = {"project": 2**15, "back_project": 2**13, "sweep": 2**19}
 GOLDEN = (5**0.5 - 1) / 2
 VIEWS_BETWEEN_TURNS = 16
 
@@ -78,7 +80,7 @@ def _run(
     if min(beam.volume_shape) < 1 or not (beam.is_cone or beam.rows == beam.depth == 1):
         raise ValueError("a volume needs voxels, and only a cone has several rows or slices")
     output = None if step == "project" else np.zeros(beam.volume_shape, np.float32)
-    threads = min(runtime.threads, math.prod(beam.volume_shape) // VOXELS_FOR_A_THREAD + 1)
+    threads = min(runtime.threads, math.prod(beam.volume_shape) // VOXELS_FOR_A_THREAD[step] + 1)
     angles = np.ascontiguousarray(beam.angles, float)
     replace(runtime, threads=threads).call().run_projector(
         step, beam, angles, sweep_order(angles), volume, projections, gains, floor, output

@@ -1,1 +1,1 @@
-"""Parallel-beam tomography, regularised by INLM."""
+"""Parallel, fan and cone-beam tomography: filtered back-projection, and a loop around INLM."""

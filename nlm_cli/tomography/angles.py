@@ -46,6 +46,10 @@ class Angles:
     def parse(cls, text: str) -> "Angles":
         if os.path.exists(text):
             return cls(text, _listed(Path(text)), is_range=False)
+        return cls.parse_range(text)
+
+    @classmethod
+    def parse_range(cls, text: str) -> "Angles":
         numbers = [as_number(part) for part in text.split(":")]
         if (
             len(numbers) not in (2, 3)
@@ -58,9 +62,17 @@ class Angles:
             )
         return cls(text, numbers, is_range=True)
 
-    def for_views(self, views: int, detectors: int) -> Array:
+    @property
+    def count(self) -> float | None:
+        """Unless they adapt to any number of views."""
         if not self.is_range:
-            count: float = len(self.numbers)
+            return len(self.numbers)
+        start, stop, *step = self.numbers
+        return max(float(np.ceil((stop - start) / step[0] - 1e-9)), 0) if step else None
+
+    def for_views(self, views: int, detectors: int) -> Array:
+        count = self.count
+        if not self.is_range:
             if count == views:
                 return np.array(self.numbers)
         else:
@@ -68,7 +80,6 @@ class Angles:
             # A third number that equals the views can only be meant as their count.
             if third in ([], [views]):
                 return np.linspace(start, stop, views, endpoint=False)
-            count = max(np.ceil((stop - start) / third[0] - 1e-9), 0)
             if count == views:
                 return start + third[0] * np.arange(views)
         advice = (

@@ -2,6 +2,7 @@
 
 import json
 import struct
+from fractions import Fraction
 
 import numpy as np
 
@@ -17,7 +18,7 @@ from nlm_cli.io.directories import (
     Entry,
     Layout,
 )
-from nlm_cli.io.record import Frame, ImageFile, Metadata
+from nlm_cli.io.record import Frame, ImageFile, Metadata, VoxelSize
 from nlm_cli.io.stored import HeldBytes
 from nlm_cli.io.tiff import tags
 from nlm_cli.io.tiff.plan import CLASSIC_LIMIT, NewPage, Plan, chain, most_bytes, storage_tags
@@ -70,6 +71,21 @@ def _metadata_tags(metadata: Metadata, layout: Layout) -> Directory:
     return entries
 
 
+def _voxel_tags(voxel: VoxelSize, layout: Layout) -> Directory:
+    """Pixels for each unit, as the nearest fraction that 32 bits can hold."""
+    small = Fraction(min(voxel.width, 1 / voxel.width)).limit_denominator(2**32 - 1)
+    parts = max(small.numerator, 1), small.denominator
+    packed = struct.pack(layout.order + "II", *(parts if voxel.width > 1 else parts[::-1]))
+    entries = dict.fromkeys((tags.X_RESOLUTION, tags.Y_RESOLUTION), Entry(RATIONAL, 1, packed))
+    return entries | {tags.RESOLUTION_UNIT: layout.entry(SHORT, [NO_UNIT])}
+
+
+def _imagej_description(voxel: VoxelSize, slices: int) -> Entry:
+    unit = {None: "unit", "um": "micron"}.get(voxel.unit, voxel.unit)
+    said = f"images={slices}\nslices={slices}\nunit={unit}\nspacing={voxel.depth!r}\n"
+    return Entry.of_bytes(ASCII, f"ImageJ=1.11a\n{said}".encode())
+
+
 def plan_for(image: ImageFile) -> Plan:
     frames, blob = image.frames, image.frames[0].metadata.exif
     layout, pages, bound = exif.parse(blob)[0], [], set[int]()
@@ -79,6 +95,9 @@ def plan_for(image: ImageFile) -> Plan:
         directories[0][tags.DESCRIPTION] = Entry.of_bytes(
             ASCII, json.dumps({"shape": shape}).encode()
         )
+    if voxel := frames[0].metadata.voxel:
+        directories = [directory | _voxel_tags(voxel, layout) for directory in directories]
+        directories[0].setdefault(tags.DESCRIPTION, _imagej_description(voxel, len(frames)))
     for frame, directory in zip(frames, directories, strict=True):
         storage = _storage(frame, layout.order)
         directory |= storage_tags(storage) | _colour_tags(frame, layout)

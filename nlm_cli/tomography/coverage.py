@@ -1,0 +1,84 @@
+"""Which part of a turn the views cover, and how much each ray counts in back-projection."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from nlm_cli.kernels.projector import Beam
+from nlm_cli.source import Array
+
+TURN = 2 * math.pi
+SAME_ANGLE = 1e-6
+TAPER = math.radians(20)
+
+
+@dataclass(frozen=True)
+class Arc:
+    """Views on a circle. An open arc has one gap that is much wider than the others."""
+
+    places: Array  # of each view, from the arc's first
+    shares: Array  # the angle that each view stands for
+    step: float
+    is_open: bool
+
+    @classmethod
+    def of(cls, angles: Array, period: float = TURN) -> "Arc":
+        turned = (angles - angles[0] + SAME_ANGLE) % period
+        order = np.argsort(turned, kind="stable")
+        is_new = np.diff(turned[order], prepend=-1) > SAME_ANGLE
+        group, distinct = (np.cumsum(is_new) - 1)[np.argsort(order)], turned[order][is_new]
+        gaps = np.diff(distinct, append=distinct[0] + period)
+        widest = int(gaps.argmax())
+        others = np.delete(gaps, widest) if len(gaps) > 1 else gaps
+        step, is_open = float(others.mean()), bool(gaps[widest] > 3.5 * others.max())
+        if is_open:
+            gaps[widest] = step
+        shares = (gaps + np.roll(gaps, 1)) / 2 / np.bincount(group)
+        places = (distinct - distinct[(widest + 1) % len(gaps)]) % period
+        return cls(places[group], shares[group], step, is_open)
+
+    @property
+    def length(self) -> float:
+        return float(self.shares.sum())
+
+    def trust(self, places: Array) -> Array:
+        """1 within the arc and 0 outside it, with smooth ends."""
+        if not self.is_open:
+            return np.ones_like(places)
+        along = (places + self.step / 2) % TURN
+        return _rising(np.minimum(along, self.length - along) / max(TAPER, 4 * self.step))
+
+
+def _rising(share: Array) -> Array:
+    return np.sin(np.clip(share, 0, 1) * math.pi / 2) ** 2
+
+
+def missing_angle(beam: Beam) -> float:
+    """In radians: how much longer the arc would have to be for every line to be measured."""
+    if not beam.convergence:
+        return math.pi - Arc.of(beam.angles, math.pi).length
+    half_fan = math.asin(beam.radius * abs(beam.convergence))
+    return max(math.pi + 2 * half_fan - Arc.of(beam.angles).length, 0)
+
+
+def ray_weights(beam: Beam, is_offset: bool) -> Array:
+    """With the axes (view, column). Over the views, the central ray's add up to pi.
+
+    A line may be measured from both ends: the ray at the fan angle g of the view at b is also the
+    ray at -g of the view at b + pi - 2g. The two share the weight 1, in proportion to a window
+    that fades towards the ends of a short scan (Noo, Defrise, Clackdoyle and Kudo, 2002), and
+    towards the near edge of an offset detector.
+    """
+    if not (beam.convergence or is_offset):
+        shares = Arc.of(beam.angles, math.pi).shares
+        return np.outer(shares * math.pi / shares.sum(), np.ones(beam.columns))
+    arc, across = Arc.of(beam.angles), beam.across()
+    places, fan = arc.places[:, None], np.arctan(across * beam.convergence)
+    own, opposite = arc.trust(places), arc.trust(places + math.pi - 2 * fan)
+    if is_offset:
+        near = max(min(-across[0], across[-1]), beam.pitch / 2)
+        outwards = across * np.sign(across[0] + across[-1]) / near
+        own, opposite = own * _rising(1 + outwards), opposite * _rising(1 - outwards)
+    weights = arc.shares[:, None] * own / np.maximum(own + opposite, 1e-30)
+    return weights * max(math.pi / arc.length, 1)

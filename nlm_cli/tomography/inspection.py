@@ -1,0 +1,158 @@
+"""A first look at a few sinograms: the axis, and whatever suggests that an option is wrong."""
+
+import math
+
+import numpy as np
+
+from nlm_cli.errors import NlmError
+from nlm_cli.source import Array
+from nlm_cli.tomography.axis import Axis, find_axis, is_reversed
+from nlm_cli.tomography.correction import Correction
+from nlm_cli.tomography.coverage import TURN, Arc
+from nlm_cli.tomography.geometry import Findings, Geometry
+
+SAMPLED_ROWS = 7
+SURE = 0.75  # the largest error, in columns, of an axis that goes without a warning
+USELESS = 4
+TILTED = 1.5  # columns between the axes of two rows
+
+
+def _samples(correction: Correction, chosen: range, is_cone: bool, threads: int) -> list[Array]:
+    """A cone's rays are fans only in its middle rows. The others serve if those are blank."""
+    rows = len(chosen)
+    step = -(-rows // (3 * SAMPLED_ROWS if is_cone else SAMPLED_ROWS))
+    spread = correction.of(chosen[(rows - 1) % step // 2 :: step], threads)
+    if spread.mended > 0.75 * spread.values.size:
+        raise NlmError(
+            "most counts, or most of the flat field, are no brighter than the dark; check --flat"
+            if correction.has_counts
+            else "it holds mostly NaN or infinity; replace those values"
+        )
+    values = np.nan_to_num(spread.values).astype(float)
+    if not is_cone:
+        return list(values.swapaxes(0, 1))
+    top = max((rows - 1) // 2 - min(rows // 32 + 1, 8), 0)
+    middle = np.nan_to_num(correction.of(chosen[top : rows - top], threads).values)
+    return [middle.mean(axis=1, dtype=float), values.mean(axis=1)]
+
+
+def _looks_like_counts(sinogram: Array) -> bool:
+    """An edge is as bright as anything all through the scan, and the object is darker."""
+    width, (low, high) = max(sinogram.shape[1] // 40, 1), np.quantile(sinogram, [0.02, 0.95])
+    air = max(np.quantile(edge, 0.1) for edge in (sinogram[:, :width], sinogram[:, -width:]))
+    return bool(low >= 0 and high - air < (air - low) / 2)
+
+
+def _truncated(sinogram: Array) -> tuple[bool, bool]:
+    """Near the rim of a round object, the square of its shadow falls in a straight line."""
+    profiles = [part.mean(axis=0) for part in np.array_split(sinogram, min(len(sinogram), 4))]
+    squares, inner = np.square(np.maximum(profiles, 0)), min(4, sinogram.shape[1] // 2)
+    ends = squares[:, 0], squares[:, -1]
+    rises = squares[:, inner] - ends[0], squares[:, -1 - inner] - ends[1]
+    noise = np.median(np.abs(np.diff(profiles)))
+    least = max(0.1**2 * squares.max(), (6 * noise) ** 2)
+    left, right = (
+        bool((end - 2 * np.maximum(rise, 0) > least).any())
+        for end, rise in zip(ends, rises, strict=True)
+    )
+    return left, right
+
+
+def _is_transposed(sinogram: Array) -> bool:
+    """Every view of an object holds about the same total."""
+    by_view, by_column = sinogram.mean(axis=1), sinogram.mean(axis=0)
+    return bool(by_view.std() > 5 * by_column.std() and by_view.std() > 0.2 * by_view.mean() > 0)
+
+
+def _angle_doubts(sinogram: Array, angles: Array) -> list[str]:
+    if len(angles) <= 8:
+        return []
+    span = math.degrees(np.ptp(angles))
+    if span < 7:
+        return ["the angles span under 7 degrees; they must be degrees, not radians"]
+
+    def distance(apart: int) -> float:
+        return float(np.mean((sinogram[apart:] - sinogram[:-apart]) ** 2))
+
+    closing, neighbours = distance(len(angles) - 1), distance(1)
+    # A symmetrical object comes back to its first view too, but mirrored as well.
+    mirrored = np.correlate(sinogram[0], sinogram[-1, ::-1], "full").max()
+    mirrored = (np.sum(sinogram[[0, -1]] ** 2) - 2 * mirrored) / sinogram.shape[1]
+    if span < 270 and closing < 2 * neighbours < min(distance(len(angles) // 2), mirrored) / 4:
+        return ["its last view is like its first, as after a full turn; try --angles 0:360"]
+    return []
+
+
+def _settled(axes: list[Axis], middle: float) -> tuple[float, list[str]]:
+    """An axis that the data cannot tell from the usual one is taken to be that."""
+    best = min(axis.error for axis in axes)
+    if best > USELESS:
+        return middle, [
+            f"unsure of the axis, which these views do not show: took column {middle:g}; "
+            "if edges look doubled, check --angles or give --center"
+        ]
+    good = [axis for axis in axes if axis.error <= max(2 * best, min(SURE, 4 * best))]
+    columns = [axis.column for axis in good]
+    column = float(np.median(columns))
+    column = (
+        middle
+        if abs(column - middle) <= np.clip(3 * best, 0.1, max(0.35, best))
+        else round(column, 2)
+    )
+    if best > SURE:
+        column = middle if abs(column - middle) <= 2 * best else column
+        return column, [
+            f"unsure of the axis: took column {column:g}, give or take {2 * best:.1f}; "
+            "if edges look doubled, check --angles or give --center"
+        ]
+    if np.ptp(columns) > TILTED + 4 * best:
+        return column, [
+            f"the axis seems tilted, from column {columns[0]:.1f} to {columns[-1]:.1f}; "
+            "reconstruct in parts with --slices and --center"
+        ]
+    return column, []
+
+
+def inspect(
+    correction: Correction,
+    rows: range,
+    geometry: Geometry,
+    angles: Array,
+    center: float | None,
+    threads: int,
+) -> tuple[Findings, list[str]]:
+    """Of some of these detector rows, with warnings."""
+    samples, columns = (
+        _samples(correction, rows, geometry.is_cone, threads),
+        correction.scan.shape[2],
+    )
+    strongest = max(samples, key=lambda sinogram: sinogram.std())
+    samples = [each for each in samples if each.std() >= 0.2 * strongest.std()]
+    middle = geometry.middle(columns)
+    if not correction.has_counts and any(map(_looks_like_counts, (strongest, strongest.T))):
+        layout = correction.scan.layout
+        other = {"rows": "columns", "columns": "rows"}.get(layout)
+        turned = f", and --views {other}" * bool(other and not _looks_like_counts(strongest))
+        if turned or _looks_like_counts(strongest):
+            return Findings(middle if center is None else center), [
+                "it looks like raw counts, which come out inverted; give --flat (a file, a number, "
+                f"or auto) and any --dark{turned}"
+            ]
+    warnings = _angle_doubts(strongest, angles)
+    if correction.scan.layout != "pages" and _is_transposed(strongest):
+        warnings.append("it looks transposed; try the other --views")
+    reverse = is_reversed(samples[0], angles, geometry.lean)
+    truncated, lean = _truncated(strongest), geometry.lean * (-1 if reverse else 1)
+    is_found = False
+    if center is None:
+        axes = [find_axis(each, angles, lean, any(_truncated(each))) for each in samples]
+        if geometry.is_cone and axes[0].error <= SURE:
+            axes = axes[:1]
+        center, doubts = _settled(axes, middle)
+        warnings, is_found = warnings + doubts, not doubts
+    near = int(center > columns / 2)
+    is_offset = truncated[near] and abs(center - middle) > 0.1 * columns
+    is_offset &= Arc.of(angles).length > 0.99 * TURN
+    if truncated[1 - near] or (truncated[near] and not is_offset):
+        warnings.append("the object is wider than the detector, so values are only approximate")
+    return Findings(center, reverse, truncated, is_offset, is_found), warnings

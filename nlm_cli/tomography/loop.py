@@ -1,0 +1,82 @@
+"""Dhivya's loop: an algebraic sweep over the projections, positivity and INLM, until it settles."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from nlm_cli.kernels.projector import Beam, sweep
+from nlm_cli.kernels.runtime import Planes, Runtime
+from nlm_cli.pipeline.settings import Settings
+from nlm_cli.source import Array
+from nlm_cli.tomography.regulariser import Regulariser
+from nlm_cli.tomography.sweep_noise import swept_deviations
+
+# The filter's sigma over the noise of one sweep. Every sweep adds the same noise again, so what a
+# weaker filter leaves builds up from round to round.
+SIGMA_PER_SWEEP = 2.4
+MOST_MOMENTUM = 0.7
+# Projecting interpolates between voxels, which blurs. Asked to match sharper data, the loop would
+# overshoot at edges: by several decibels in a cone, where it blurs both ways. This blurs alike.
+SOFTENING = 1 / 12
+
+
+@dataclass(frozen=True)
+class Loop:
+    filtering: Settings
+    relaxation: float = 0.3
+    rounds: int = 30
+    tolerance: float = 0.004
+
+
+@dataclass(frozen=True)
+class Round:
+    image: Planes
+    change: float  # root mean square, as a share of the image's
+
+
+def _length(volume: Planes) -> float:
+    return math.sqrt(sum(np.sum(np.square(plane, dtype=float)) for plane in volume))
+
+
+def _ray_lengths(beam: Beam) -> Array:
+    """Within the cylinder. Rays that graze it count as longer, or their noise would swamp it."""
+    across = beam.across()
+    passing = across**2 / (1 + (across * beam.convergence) ** 2)
+    chords = 2 * np.sqrt(np.maximum(beam.radius**2 - passing, beam.radius**2 / 9))
+    return np.maximum(chords, 1) * beam.secants() / np.hypot(1, across * beam.convergence)
+
+
+def _softened(projections: Planes) -> Planes:
+    result = projections.copy()
+    for lines in (each for view in result for each in (view, view.T)):
+        lines[1:-1] += SOFTENING * np.diff(lines, 2, axis=0)
+    return result
+
+
+def iterate(projections: Planes, beam: Beam, loop: Loop, runtime: Runtime) -> Iterator[Round]:
+    """It starts from zero: a start from back-projection brings noise that the filter then keeps."""
+    gains = (loop.relaxation / _ray_lengths(beam)).astype(np.float32)
+    image = ahead = np.zeros(beam.volume_shape, np.float32)
+    first, *rounds = runtime.split([0.3] + [1] * loop.rounds)
+    deviations, regulariser = None, None
+    if loop.filtering.noise.sigma is None:
+        deviations = swept_deviations(
+            projections, lambda noise: sweep(image, noise, gains, -math.inf, beam, first)
+        )
+        deviations *= SIGMA_PER_SWEEP
+    measured = _softened(projections) if beam.is_cone else projections
+    for number, step in enumerate(rounds, 1):
+        sweeping, filtering = step.split([1, 2])
+        swept = sweep(ahead, measured, gains, 0, beam, sweeping)
+        del ahead
+        regulariser = regulariser or Regulariser(loop.filtering, swept, deviations)
+        filtered = regulariser.filtered(swept, filtering)
+        ahead, image = np.subtract(filtered, image, out=swept), filtered
+        change = _length(ahead) / (_length(image) or 1)
+        yield Round(image, change)
+        if change < loop.tolerance:
+            return
+        ahead *= min((number - 1) / (number + 2), MOST_MOMENTUM)  # as in Nesterov's method
+        ahead += image

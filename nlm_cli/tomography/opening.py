@@ -1,0 +1,172 @@
+"""Scans, flat and dark fields and references from files and folders."""
+
+import math
+import os
+from collections.abc import Callable, Collection, Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, replace
+from typing import IO
+
+import numpy as np
+
+from nlm_cli.errors import NlmError, UsageError, about
+from nlm_cli.io.files import load_stack, open_input, read_image
+from nlm_cli.io.record import Frame, Limits
+from nlm_cli.parameters import as_number
+from nlm_cli.pipeline.levels import infer_levels
+from nlm_cli.samples import full_scale
+from nlm_cli.source import Array
+from nlm_cli.tomography.exchange import is_hdf5, open_exchange
+from nlm_cli.tomography.folders import pages_in
+from nlm_cli.tomography.scan import SLAB_SAMPLES, Scan, as_slice
+
+
+@dataclass(frozen=True)
+class Pages:
+    shape: tuple[int, int, int]
+    read: Callable[[int, range], Array]  # some rows of one page
+    notes: tuple[str, ...] = ()
+
+    def page(self, number: int) -> Array:
+        return self.read(number, range(self.shape[1]))
+
+    def as_scan(self, layout: str) -> Scan:
+        count, height, width = self.shape
+
+        def read(rows: range) -> Array:
+            if layout == "pages":
+                return np.stack([self.read(n, rows) for n in range(count)])
+            sinograms = (self.page(n) for n in rows)
+            return np.stack([each if layout == "rows" else each.T for each in sinograms], axis=1)
+
+        shapes = {"rows": (height, count, width), "columns": (width, count, height)}
+        return Scan(shapes.get(layout, self.shape), read, layout, notes=self.notes)
+
+
+def _rows_of(frame: Frame, rows: range) -> Array:
+    parts = [as_slice(rows)] if rows.step == 1 else [slice(row, row + 1) for row in rows]
+    values, source = np.concatenate([frame.pixels(part)[..., 0] for part in parts]), frame.source
+    is_inverted = frame.white_is_zero and source.dtype.kind == "u"
+    return int(full_scale(source.dtype, source.peak)) - values if is_inverted else values
+
+
+def _size_of(frames: Collection[Frame]) -> tuple[int, int]:
+    shapes = {frame.shape for frame in frames}
+    if len(shapes) > 1:
+        raise NlmError("its pages differ in size; split the file")
+    height, width, channels = shapes.pop()
+    if channels != 1:
+        raise NlmError(f"it has {channels} channels; give a grey image or stack")
+    return height, width
+
+
+def _pages_of_file(file: IO[bytes], limits: Limits) -> Pages:
+    frames = read_image(file, limits).frames
+    return Pages((len(frames), *_size_of(frames)), lambda n, rows: _rows_of(frames[n], rows))
+
+
+def _pages_of_folder(folder: str, limits: Limits, others: Collection[str] = ()) -> Pages:
+    paths, notes = pages_in(folder, others)
+    with about(os.path.basename(paths[0])), open(paths[0], "rb") as file:
+        _, height, width = _pages_of_file(file, limits).shape
+
+    def read(number: int, rows: range) -> Array:
+        with about(os.path.basename(paths[number])), open(paths[number], "rb") as file:
+            own = _pages_of_file(file, limits)
+            if own.shape != (1, height, width):
+                raise NlmError(f"each file must be one picture of {width}x{height}")
+            return own.read(0, rows)
+
+    return Pages((len(paths), height, width), read, notes)
+
+
+def _held_if_small(scan: Scan) -> Scan:
+    if math.prod(scan.shape) > SLAB_SAMPLES:
+        return scan
+    whole = scan.read(range(scan.shape[1]))
+    return replace(scan, read=lambda rows: whole[:, as_slice(rows)])
+
+
+@contextmanager
+def open_scan(
+    path: str,
+    layout_of: Callable[[tuple[int, int, int]], str],
+    limits: Limits,
+    others: Collection[str] = (),
+) -> Iterator[Scan]:
+    """`layout_of` says where the views lie in pages of some shape. HDF5 names its own axes."""
+    with ExitStack() as stack:
+        if os.path.isdir(path):
+            pages = _pages_of_folder(path, limits, others)
+            scan = pages.as_scan(layout_of(pages.shape))
+        elif is_hdf5(file := stack.enter_context(open_input(path))):
+            scan = stack.enter_context(open_exchange(path, file, limits))
+        else:
+            pages = _pages_of_file(file, limits)
+            scan = pages.as_scan(layout_of(pages.shape))
+        if scan.shape[2] < 4:
+            raise NlmError(f"it has only {scan.shape[2]} detector positions; check --views")
+        yield _held_if_small(scan)
+
+
+@contextmanager
+def _field_pages(path: str, limits: Limits) -> Iterator[Pages]:
+    if os.path.isdir(path):
+        yield _pages_of_folder(path, limits)
+    elif (line := _one_line(path)) is not None:
+        yield Pages((1, 1, len(line)), lambda *_: line[None])
+    else:
+        with open_input(path) as file:
+            yield _pages_of_file(file, limits)
+
+
+def _one_line(path: str) -> Array | None:
+    """An array of one axis is no image, but it is what a sinogram's flat field may well be."""
+    try:
+        array = np.lib.format.open_memmap(path, "r") if os.path.isfile(path) else np.zeros(())
+    except (ValueError, OSError, EOFError):
+        return None
+    return np.array(array) if array.ndim == 1 and array.dtype.kind in "uif" else None
+
+
+def field_size(text: str | None, limits: Limits) -> tuple[int, ...] | None:
+    """Of one of its pictures, if it names a file or a folder."""
+    if text is None or not (os.path.isfile(text) or os.path.isdir(text)):
+        return None
+    with about(text), _field_pages(text, limits) as pages:
+        return pages.shape[1:]
+
+
+def load_field(text: str, scan: Scan, limits: Limits) -> Array:
+    """A flat or dark field with the axes (row, column): a number, or the mean of some frames."""
+    _, rows, columns = scan.shape
+    if not os.path.exists(text):
+        if not math.isfinite(level := as_number(text)):
+            raise UsageError(f"{text}: no such file or folder, and not a number")
+        return np.broadcast_to(level, (rows, columns))
+    with about(text), _field_pages(text, limits) as pages:
+        count, height, width = pages.shape
+        like_the_scan = pages.as_scan(scan.layout)
+        if scan.layout != "pages" and like_the_scan.shape[1:] == (rows, columns):
+            return np.concatenate(
+                [like_the_scan.read(range(n, n + 1)).mean(0) for n in range(rows)]
+            )
+        mean = sum(map(pages.page, range(count)), np.zeros((height, width))) / count
+        if (height, width) == (rows, columns):
+            return mean
+        if sorted((height, width)) == [1, columns]:
+            return np.broadcast_to(mean.ravel(), (rows, columns))
+        raise NlmError(f"it is {width}x{height}, but the detector is {columns}x{rows}")
+
+
+def load_reference(
+    path: str, shape: tuple[int, int, int], limits: Limits, data_range: float | None
+) -> tuple[Array, float]:
+    source, (slices, side, _) = load_stack(path, limits), shape
+    if source.shape != (*shape, 1):
+        raise NlmError(
+            f"the result will be {slices} grey slice(s) of {side}x{side}; the reference must match"
+        )
+    if not np.isfinite(source.whole()).all():
+        raise NlmError("it holds NaN or infinity; replace those values")
+    return source.whole()[..., 0], infer_levels([source], data_range).range

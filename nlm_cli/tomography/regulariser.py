@@ -1,0 +1,55 @@
+"""The loop's filter: plain INLM, without the guesses that `denoise` makes about a picture."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from nlm_cli.kernels.runtime import Planes, Runtime
+from nlm_cli.methods import inlm
+from nlm_cli.methods._interface import Noisy
+from nlm_cli.pipeline.blocks import BlockPlan
+from nlm_cli.pipeline.filtering import SIGMA_LIMITS, parameters_for
+from nlm_cli.pipeline.settings import Settings
+
+WIDEST_WINDOW = 11  # rounds build on each other, so wider ones gain 0.1 dB for thrice the time
+
+
+class Regulariser:
+    """`deviations` are each voxel's noise, and are used up. Without them, the settings give it."""
+
+    def __init__(self, settings: Settings, first: Planes, deviations: Planes | None) -> None:
+        data_range = settings.data_range or float(np.quantile(first, 0.995)) or float(first.max())
+        self.gain, self.variance = 255 / (data_range or 1), None
+        if deviations is None:
+            assert settings.noise.sigma is not None
+            sigma = settings.noise.sigma.in_units(data_range)
+        elif sigma := float(deviations.mean(dtype=float)):
+            deviations /= np.float32(sigma)
+            self.variance = np.square(deviations, out=deviations)
+        self.sigma = min(sigma * settings.strength * self.gain, SIGMA_LIMITS[1])
+        self.is_volume = settings.volume and len(first) > 1
+        self.parameters = parameters_for(settings, 1, self.sigma, "volume" * self.is_volume)
+        if "window" not in settings.parameters:
+            window = min(self.parameters.window, WIDEST_WINDOW)
+            self.parameters = replace(self.parameters, window=window)
+
+    def filtered(self, volume: Planes, runtime: Runtime) -> Planes:
+        if self.sigma < SIGMA_LIMITS[0]:
+            return volume.copy()
+        depth, height, width = volume.shape
+        slices, pixels = inlm.reach(self.parameters)
+        reach, side = (slices * self.is_volume, pixels), inlm.METHOD.block_side
+        plan = BlockPlan.of((depth, height, width, 1), reach, side, False)
+        blocks = [
+            (*band, x) for band in plan.bands(range(depth), range(height)) for x in plan.columns()
+        ]
+        result, gain = np.empty_like(volume), np.float32(self.gain)
+        for (z, y, x), step in zip(blocks, runtime.split([1] * len(blocks)), strict=True):
+            read = None, z.read, y.read, x.read
+            variance = None if self.variance is None else np.ascontiguousarray(self.variance[read])
+            noisy = Noisy(volume[read] * gain, self.sigma, variance, volume=self.is_volume)
+            block = inlm.run(noisy, self.parameters, step)[0]
+            result[z.kept, y.kept, x.kept] = (
+                block[z.kept_in_read, y.kept_in_read, x.kept_in_read] / gain
+            )
+        return result

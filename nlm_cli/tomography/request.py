@@ -1,0 +1,111 @@
+"""What the user asks of a reconstruction, and how that settles with what the scan holds."""
+
+import math
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from nlm_cli.errors import NlmError, UsageError
+from nlm_cli.io.record import Limits, VoxelSize
+from nlm_cli.source import ALL, Array
+from nlm_cli.tomography.angles import Angles
+from nlm_cli.tomography.correction import Correction
+from nlm_cli.tomography.coverage import missing_angle
+from nlm_cli.tomography.geometry import Findings, Geometry, lay_out
+from nlm_cli.tomography.inspection import inspect
+from nlm_cli.tomography.loop import Loop
+from nlm_cli.tomography.opening import field_size, load_field, open_scan
+from nlm_cli.tomography.run import Reconstruction, require_room
+from nlm_cli.tomography.scan import Scan
+
+NOTABLE_GAP = math.radians(5)
+
+
+@dataclass(frozen=True)
+class Request:
+    """None leaves a choice to the scan."""
+
+    path: str
+    output: str
+    geometry: Geometry
+    loop: Loop | None
+    views: str | None = None
+    angles: Angles | None = None
+    center: float | None = None
+    flat: str | None = None
+    dark: str | None = None
+    removes_rings: bool = False
+    slices: slice = field(default_factory=lambda: ALL)
+    unit: str | None = None
+    limits: Limits = field(default_factory=Limits)
+
+    def __post_init__(self) -> None:
+        if self.geometry.is_cone and self.views not in (None, "pages"):
+            raise UsageError("a cone beam has one view on each page; leave out --views")
+        if self.unit and not self.geometry.is_calibrated:
+            raise UsageError("--unit is for the lengths; add --pixel-size")
+
+    @property
+    def voxel(self) -> VoxelSize | None:
+        geometry = self.geometry
+        depth = geometry.voxel if geometry.is_cone else geometry.pixel_at_axis
+        return VoxelSize(geometry.voxel, depth, self.unit) if geometry.is_calibrated else None
+
+    def _layout_of(self, shape: tuple[int, int, int]) -> str:
+        """Pages are sinograms, unless something shows that they are projections."""
+        pages, height, width = shape
+        if self.views:
+            return self.views
+        if self.geometry.is_cone or os.path.isdir(self.path):
+            return "pages"
+        fits_a_field = pages > 1 and field_size(self.flat, self.limits) == (height, width)
+        counted = self.angles and self.angles.count
+        return "pages" if fits_a_field or counted == pages not in (height, width) else "columns"
+
+    def _correction(self, scan: Scan) -> Correction:
+        if self.flat:
+            flat = None if self.flat == "auto" else load_field(self.flat, scan, self.limits)
+            scan = replace(scan, flat=flat)
+        if self.dark:
+            scan = replace(scan, dark=load_field(self.dark, scan, self.limits))
+        correction = Correction(scan, self.flat == "auto", self.removes_rings)
+        if self.dark and not correction.has_counts:
+            raise UsageError("--dark is for counts, which also need --flat")
+        return correction
+
+    def _radians(self, scan: Scan) -> Array:
+        views, _, columns = scan.shape
+        if self.geometry.is_cone and views < 2:
+            raise NlmError("a cone beam needs a stack of projections; for one sinogram use fan")
+        if self.angles or scan.degrees is None:
+            usual = Angles.parse_range("0:180" if self.geometry.kind == "parallel" else "0:360")
+            return np.radians((self.angles or usual).for_views(views, columns))
+        if len(scan.degrees) != views:
+            raise NlmError(f"it has {views} views, and {len(scan.degrees)} angles; give --angles")
+        return np.radians(scan.degrees)
+
+    @contextmanager
+    def opened(self, threads: int) -> Iterator[tuple[Reconstruction, list[str]]]:
+        """With warnings."""
+        geometry, loops = self.geometry, self.loop is not None
+        others = [path for path in (self.output, self.flat, self.dark) if path]
+        with open_scan(self.path, self._layout_of, self.limits, others) as scan:
+            angles = self._radians(scan)
+            # What cannot work is refused before a large scan is read.
+            assumed = geometry.middle(scan.shape[2]) if self.center is None else self.center
+            layout = lay_out(geometry, scan.shape, angles, Findings(assumed), self.slices)
+            require_room(layout, loops, self.limits)
+            correction = self._correction(scan)
+            rows = range(scan.shape[1]) if geometry.is_cone else layout.rows
+            found, warnings = inspect(correction, rows, geometry, angles, self.center, threads)
+            layout = lay_out(geometry, scan.shape, angles, found, self.slices)
+            require_room(layout, loops, self.limits)
+            if (gap := missing_angle(layout.beam)) > NOTABLE_GAP:
+                warnings.append(
+                    f"the views lack {math.degrees(gap):.0f} degrees of a whole scan, "
+                    "so edges in some directions are smeared"
+                )
+            yield Reconstruction(correction, layout, self.loop, threads), [*scan.notes, *warnings]

@@ -1,0 +1,33 @@
+"""A scan as it was measured, whatever files hold it."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+from nlm_cli.source import Array
+
+SLAB_SAMPLES = 2**24  # read and corrected at once
+
+
+@dataclass(frozen=True)
+class Scan:
+    """`read(rows)` gives those detector rows of every view, with the axes (view, row, column).
+
+    In a stack of sinograms, each is one row.
+    """
+
+    shape: tuple[int, int, int]
+    read: Callable[[range], Array]
+    layout: str = "pages"  # where each view lies in the files
+    flat: Array | None = None  # the means, with the axes (row, column)
+    dark: Array | None = None
+    degrees: Array | None = None
+    notes: tuple[str, ...] = ()
+
+    def slabs(self, rows: range, multiple: int = 1) -> Iterator[range]:
+        views, _, columns = self.shape
+        step = max(SLAB_SAMPLES // (views * columns * multiple), 1) * multiple
+        return (rows[start : start + step] for start in range(0, len(rows), step))
+
+
+def as_slice(rows: range) -> slice:
+    return slice(rows.start, rows.stop, rows.step)

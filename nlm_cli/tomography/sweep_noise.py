@@ -1,0 +1,47 @@
+"""How much noise one sweep writes into each voxel: found by sweeping noise like the scan's own."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from nlm_cli.kernels.planes import local_means
+from nlm_cli.kernels.runtime import Planes
+from nlm_cli.source import Array
+
+LEVELS = 8
+SAMPLES = 2**19
+LEAST_SAMPLES = 30  # for a level
+MEDIAN_DEVIATION = 0.6745
+REACH = 7  # of the neighbourhood in which the swept noise is measured
+
+
+def noise_curve(projections: Planes) -> tuple[Array, Array]:
+    """Line integrals and their deviations. A ray's noise grows with what it has passed through."""
+    lines = projections.reshape(-1, projections.shape[2])
+    # An odd step does not keep to the same few rows of each view.
+    lines = lines[:: projections.size // SAMPLES | 1]
+    left, middle, right = lines[:, :-2], lines[:, 1:-1], lines[:, 2:]
+    bends = np.abs(left - 2 * middle + right) / (6**0.5 * MEDIAN_DEVIATION)
+    values = (left + middle + right) / 3
+    if not values.size:
+        return np.zeros(1), np.zeros(1)
+    levels = np.digitize(values, np.linspace(*np.quantile(values, [0.01, 0.995]), LEVELS + 1)[1:-1])
+    counts = np.bincount(levels.ravel())
+    groups = [levels == n for n in np.flatnonzero(counts >= min(LEAST_SAMPLES, counts.max()))]
+    means = [values[group].mean() for group in groups]
+    return np.array(means), np.array([np.median(bends[group]) for group in groups])
+
+
+def swept_deviations(projections: Planes, sweep: Callable[[Planes], Planes]) -> Planes:
+    """`sweep` makes a volume of some projections, from zero and without positivity."""
+    curve = noise_curve(projections)
+    noise = np.random.default_rng(0).standard_normal(projections.shape, np.float32)
+    for view, measured in zip(noise, projections, strict=True):
+        view *= np.interp(measured, *curve)
+    swept = sweep(noise)
+    del noise
+    total, count = np.sum(np.square(swept), dtype=float), max(np.count_nonzero(swept), 1)
+    for plane in swept:
+        variance = local_means(plane**2, REACH) / np.maximum(local_means(plane != 0, REACH), 0.01)
+        plane[:] = np.sqrt(np.maximum(variance, total / count / 10))
+    return swept
