@@ -17,7 +17,7 @@ COMMANDS = {
     "compare": "PSNR, SSIM and MSE of two files, or of two folders.",
     "add-noise": "Add seeded noise, for experiments.",
     "weights": "Draw the weights that one pixel gives to its neighbours.",
-    "reconstruct": "Tomography regularised by INLM.",
+    "reconstruct": "Tomography: parallel, fan and cone beam.",
     "profiles": "List the profiles, or print one.",
     "completion": "Print a shell completion script.",
     "info": "Version, instruction set, threads and codecs.",

@@ -78,8 +78,9 @@ def _mirror_line(one: Array, other: Array, blur: float) -> Axis:
         return Axis(0)
     differences = energy - 2 * mirrored_sums(one, other)
     # A sliver of overlap may match by chance, and far more easily within a single pair of views.
-    doubt = energy.max() * (0.002 if len(one) > 8 else 0.05)
-    best = int(np.argmin((differences + doubt) / (energy + doubt)))
+    doubt = energy.max() * (1e-5 if len(one) > 8 else 0.05)
+    overlap = np.minimum(np.arange(len(energy)), np.arange(len(energy))[::-1]) + 1
+    best = int(np.argmin((differences + doubt) / (energy + doubt) + (2 * blur / overlap) ** 2))
     mismatch = (differences / np.maximum(energy, 1e-6 * doubt))[max(best - 1, 0) : best + 2]
     if len(mismatch) < 3 or (bend := mismatch[0] - 2 * mismatch[1] + mismatch[2]) <= 0:
         return Axis(0)

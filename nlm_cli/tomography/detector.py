@@ -15,10 +15,13 @@ RING_LEVELS = 9
 RING_REACH = 5  # stripes up to this many columns wide are removed
 
 
-def _running_median(values: Array, reach: int) -> Array:
+def _windows(values: Array, reach: int) -> Array:
     margins = [(0, 0)] * (values.ndim - 1) + [(reach, reach)]
-    windows = sliding_window_view(np.pad(values, margins, "reflect"), 2 * reach + 1, axis=-1)
-    return np.sort(windows, axis=-1)[..., reach]
+    return sliding_window_view(np.pad(values, margins, "reflect"), 2 * reach + 1, axis=-1)
+
+
+def _running_median(values: Array, reach: int) -> Array:
+    return np.sort(_windows(values, reach), axis=-1)[..., reach]
 
 
 def _median_of_five(values: Array) -> Array:
@@ -74,4 +77,6 @@ def without_rings(values: Array) -> Array:
     """
     groups = np.array_split(np.sort(values, axis=0), min(RING_LEVELS, len(values)))
     means = np.array([group.mean(axis=0) for group in groups])
+    # On a slope a median would miss every step that is smaller than the slope's own.
+    means -= _windows(_running_median(means, RING_REACH), 3).mean(axis=-1)
     return values - np.median(means - _running_median(means, RING_REACH), axis=0)

@@ -39,8 +39,18 @@ def _samples(correction: Correction, chosen: range, is_cone: bool, threads: int)
 def _looks_like_counts(sinogram: Array) -> bool:
     """An edge is as bright as anything all through the scan, and the object is darker."""
     width, (low, high) = max(sinogram.shape[1] // 40, 1), np.quantile(sinogram, [0.02, 0.95])
-    air = max(np.quantile(edge, 0.1) for edge in (sinogram[:, :width], sinogram[:, -width:]))
-    return bool(low >= 0 and high - air < (air - low) / 2)
+    dim, air = sorted(np.quantile(e, 0.1) for e in (sinogram[:, :width], sinogram[:, -width:]))
+    # Line integrals that run off one edge are high there too, but zero at the other.
+    return bool(low >= 0 and high - air < (air - low) / 2 and dim > 0.05 * air)
+
+
+def _counts_warning(sinogram: Array, layout: str) -> list[str]:
+    advice = "give --flat (a file, a number, or auto) and any --dark"
+    if not _looks_like_counts(sinogram):
+        if layout == "pages" or not _looks_like_counts(sinogram.T):
+            return []
+        advice += ", and --views " + ("rows" if layout == "columns" else "columns")
+    return [f"it looks like raw counts, which come out inverted; {advice}"]
 
 
 def _truncated(sinogram: Array) -> tuple[bool, bool]:
@@ -129,15 +139,6 @@ def inspect(
     strongest = max(samples, key=lambda sinogram: sinogram.std())
     samples = [each for each in samples if each.std() >= 0.2 * strongest.std()]
     middle = geometry.middle(columns)
-    if not correction.has_counts and any(map(_looks_like_counts, (strongest, strongest.T))):
-        layout = correction.scan.layout
-        other = {"rows": "columns", "columns": "rows"}.get(layout)
-        turned = f", and --views {other}" * bool(other and not _looks_like_counts(strongest))
-        if turned or _looks_like_counts(strongest):
-            return Findings(middle if center is None else center), [
-                "it looks like raw counts, which come out inverted; give --flat (a file, a number, "
-                f"or auto) and any --dark{turned}"
-            ]
     warnings = _angle_doubts(strongest, angles)
     if correction.scan.layout != "pages" and _is_transposed(strongest):
         warnings.append("it looks transposed; try the other --views")
@@ -150,6 +151,8 @@ def inspect(
             axes = axes[:1]
         center, doubts = _settled(axes, middle)
         warnings, is_found = warnings + doubts, not doubts
+    if not correction.has_counts and (raw := _counts_warning(strongest, correction.scan.layout)):
+        return Findings(center, reverse, is_center_found=is_found), raw
     near = int(center > columns / 2)
     is_offset = truncated[near] and abs(center - middle) > 0.1 * columns
     is_offset &= Arc.of(angles).length > 0.99 * TURN

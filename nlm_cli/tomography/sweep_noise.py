@@ -25,7 +25,8 @@ def noise_curve(projections: Planes) -> tuple[Array, Array]:
     values = (left + middle + right) / 3
     if not values.size:
         return np.zeros(1), np.zeros(1)
-    levels = np.digitize(values, np.linspace(*np.quantile(values, [0.01, 0.995]), LEVELS + 1)[1:-1])
+    low, high = np.quantile(values, [0.01, 0.995])
+    levels = np.digitize(values, np.linspace(low, high, LEVELS + 1)[1:-1])
     counts = np.bincount(levels.ravel())
     groups = [levels == n for n in np.flatnonzero(counts >= min(LEAST_SAMPLES, counts.max()))]
     means = [values[group].mean() for group in groups]
