@@ -98,7 +98,8 @@ def test_a_scanner_that_turns_the_other_way_is_noticed(reconstruct):
 
 @pytest.mark.parametrize("method", ["fbp", "inlm"])
 @pytest.mark.parametrize(
-    "scanner", [Scanner(96, 64, center=12.4), replace(FAN, columns=70, center=56)]
+    "scanner",
+    [Scanner(96, 64, center=12.4), Scanner(96, 84, center=34), replace(FAN, columns=70, center=56)],
 )
 def test_an_offset_detector_sees_twice_as_wide(reconstruct, scanner, method):
     scan = scanner.scan(BODY, np.arange(360), 3)
@@ -148,6 +149,14 @@ def test_cone_slices_threads_and_dead_rows(reconstruct):
     assert rms(reconstruct(scan, CONE, "--slices", "30:37")[0], voxels(BODY, 48, 48)[30:37]) < 0.025
     scan[:, 20] = scan[7] = np.nan
     assert rms(reconstruct(scan, CONE, "-m", "fdk")[0], whole) < 0.005
+
+
+def test_a_long_object_keeps_its_density_to_the_last_slices(reconstruct):
+    scanner = replace(CONE, rows=40)
+    rod = [(1, 0, 0, 0, 0.7, 0.7, 50, 0)]
+    result, _ = reconstruct(scanner.scan(rod, np.arange(0, 360, 6), 2), scanner)
+    np.testing.assert_allclose(result[4:44, 24, 24], 1, atol=0.06)
+    assert not result[:3].any()
 
 
 def test_the_voxel_size_is_in_the_output_and_results_are_per_unit(nlm):

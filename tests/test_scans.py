@@ -120,6 +120,41 @@ def test_a_wire_on_the_axis_is_no_dead_pixel(fbp):
     assert fbp("a.npy")[0][20, 20] > 0.5
 
 
+def test_a_thin_tube_around_the_axis_is_no_dead_pixel(fbp):
+    tube = [(1, 0, 0, 0, 0.8, 0.8, 1, 0), (-1, 0, 0, 0, 0.76, 0.76, 1, 0)]
+    np.save("a.npy", exact := 0.05 * Scanner(64, 64, center=32).scan(tube, DEGREES, 3)[:, 0].T)
+    np.save("b.npy", counts(exact, 10**6))
+    result, done = fbp("b.npy", "--flat", 10**6)
+    assert rms(result, fbp("a.npy")[0]) < 1e-4 and "filled" not in done.err
+
+
+@pytest.mark.parametrize(
+    ("scan", "options", "words"),
+    [
+        (counts(EXACT[:, 0], 1e4), ["--flat", 5e3], "too dim"),
+        (-EXACT[:, 0], [], "sign"),
+        (counts(EXACT[:, 0, 14:58], 1e4), ["--flat", "auto"], "neither edge"),
+        (EXACT[:, 0], ["--angles", "0:360"], "lead back"),
+        (EXACT[:, 0], ["--angles", "gaps.txt"], "lack"),
+        (counts(EXACT[:, 0], 1e4) * (DEGREES[:, None] < 120), ["--flat", 1e4], "33% of the scan"),
+        (EXACT[:, 0], ["--dtype", "uint8"], "rounded"),
+    ],
+)
+def test_what_spoils_a_result_gets_a_warning(fbp, scan, options, words):
+    np.save("a.npy", scan.T)
+    np.savetxt("gaps.txt", np.r_[0:45, 90:135])
+    assert words in " ".join(fbp("a.npy", "-q", *options)[1].records[-1]["warnings"])
+
+
+def test_options_beat_what_an_hdf5_file_says(fbp):
+    with h5py.File("a.h5", "w") as file:
+        file["exchange/data"] = (COUNTS - DARK).swapaxes(0, 1)
+        file["exchange/theta"], file["exchange/data_white"] = [np.nan], np.ones((2, 2))
+    np.save("flat.npy", [FLAT - DARK] * 4 + [FLAT * 0])
+    result, _ = fbp("a.h5", "--views", "rows", "--angles", "0:180", "--flat", "flat.npy")
+    assert rms(result, TRUTH) < CLOSE
+
+
 def test_rings_go_and_a_clean_scan_stays(fbp):
     np.save("a.npy", EXACT[:, 0].T)
     np.save("b.npy", (EXACT[:, 0] + np.random.default_rng(0).normal(0, 0.03, 80)).T)

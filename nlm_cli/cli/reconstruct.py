@@ -36,6 +36,7 @@ Examples:
       --source-distance 400 --detector-distance 200 --pixel-size 0.2 --unit mm
 """
 LENGTH = options.typed(Spec("", low=1e-20, high=1e20))
+FEW_LEVELS = 16
 UNITS = "nm", "um", "mm", "cm", "m"
 
 
@@ -131,7 +132,7 @@ loop_options = options.together(
         type=options.typed(Spec("", float, 0.001, 1.5)),
         default=Loop.relaxation,
         show_default=True,
-        help="The sweep's step.",
+        help="The sweep's step, at a usual level of noise.",
     ),
     options.sigma,
     options.strength,
@@ -234,8 +235,8 @@ def command(path: str, **values: Any) -> None:
     """Reconstruct a parallel, fan or cone-beam scan.
 
     SCAN is a sinogram, a stack of sinograms or of projections, a folder of projections, or a Data
-    Exchange HDF5 file. From filtered back-projection on, it repeats an algebraic sweep, positivity
-    and INLM until the image settles. Lengths share one unit, and the result is attenuation per
+    Exchange HDF5 file. By default it repeats an algebraic sweep, positivity and INLM
+    until the image settles. Lengths share one unit, and the result is attenuation per
     that unit. --sigma is the filter's, in the units of the result.
     """
 
@@ -258,9 +259,12 @@ def command(path: str, **values: Any) -> None:
             image = for_format(image, target)
         tell(*(f"warning: {warning}" for warning in warnings), *found.notes())
         notes = write_image(image, output, values["overwrite"])
-    tell(*job.notes(), *image.notes, *notes)
+    remarks, late = job.remarks()
+    if np.dtype(values["dtype"]).kind != "f" and job.brightest < FEW_LEVELS:
+        late.append(f"its values reach only {job.brightest:.3g}, and were rounded; use float32")
+    tell(*remarks, *image.notes, *notes, *(f"warning: {warning}" for warning in late))
     if values["as_json"]:
         done = {"input": path, "output": output, "status": "done", "center": found.center}
-        console.emit_json(done | {"voxel_size": job.layout.voxel, "warnings": warnings})
+        console.emit_json(done | {"voxel_size": job.layout.voxel, "warnings": warnings + late})
     else:
         console.emit(output)

@@ -1,6 +1,5 @@
 """Projection angles in degrees, from a range or a file, fitted to a sinogram."""
 
-import math
 import os
 import re
 from dataclasses import dataclass
@@ -14,6 +13,7 @@ from nlm_cli.source import Array
 from nlm_cli.text import read_text
 
 MAX_BYTES = 2**22
+LARGEST = 1e9
 
 
 def _listed(path: Path) -> list[float]:
@@ -29,7 +29,7 @@ def _listed(path: Path) -> list[float]:
         separators = r"[\s,;]+" if len(rows) == 1 else r"\s+"
         words = [(n, word) for n, line in rows for word in re.split(separators, line.rstrip(",;"))]
     for number, word in words:
-        if not math.isfinite(as_number(word)):
+        if not abs(as_number(word)) < LARGEST:
             raise UsageError(
                 f"{path}, line {number}: {word!r:.40} is no angle; write one such as 22.5 a line"
             )
@@ -53,7 +53,7 @@ class Angles:
         numbers = [as_number(part) for part in text.split(":")]
         if (
             len(numbers) not in (2, 3)
-            or not math.isfinite(sum(numbers))
+            or not all(abs(number) < LARGEST for number in numbers)
             or numbers[0] == numbers[1]
             or 0 in numbers[2:]
         ):

@@ -11,6 +11,7 @@ from nlm_cli.tomography.detector import faulty_pixels, filled, without_rings
 from nlm_cli.tomography.scan import Scan, as_slice
 
 BAND_SAMPLES = 2**18
+FEW_COUNTS = 6
 
 
 def _air_levels(values: Array) -> Array:
@@ -36,27 +37,33 @@ class Correction:
     def has_counts(self) -> bool:
         return self.flat_from_air or self.scan.flat is not None
 
-    def _line_integrals(self, raw: Array, rows: range) -> Planes:
-        scan = self.scan
-        with np.errstate(all="ignore"):
-            values = raw.astype(np.float32)
-            if self.has_counts:
-                dark = 0 if scan.dark is None else scan.dark[as_slice(rows)]
-                values -= np.float32(dark)
-                if scan.flat is None:
-                    flat = _air_levels(values).max(axis=0)[:, None]
-                else:
-                    flat = scan.flat[as_slice(rows)] - dark
-                values = -np.log(values / np.where(flat > 0, flat, np.nan).astype(np.float32))
+    def _line_integrals(self, raw: Array, rows: range) -> tuple[Planes, Array | None]:
+        """And the counts of the open beam."""
+        scan, flat = self.scan, None
+        values = raw.astype(np.float32)
+        if self.has_counts:
+            dark = 0 if scan.dark is None else scan.dark[as_slice(rows)]
+            values -= np.float32(dark)
+            if scan.flat is None:
+                flat = _air_levels(values).max(axis=0)[:, None]
+            else:
+                flat = scan.flat[as_slice(rows)] - dark
+            flat = np.where(flat > 0, flat, np.nan).astype(np.float32)
+            values = -np.log(values / flat)
         values[np.isinf(values)] = np.nan
-        return values
+        return values, flat
 
+    @np.errstate(all="ignore")
     def _band(self, raw: Array, rows: range) -> Corrected:
-        values = self._line_integrals(raw, rows)
+        values, flat = self._line_integrals(raw, rows)
         missing = np.isnan(values)
         if missing.any():
             filled(filled(values, 2), 0)
-        if (faulty := faulty_pixels(values, self.has_counts)).any():
+        if missing.any() and flat is not None:
+            # Among neighbours that count next to nothing, a zero is a measurement.
+            is_starved = missing & (flat * np.exp(-values) < FEW_COUNTS) & (flat > 10 * FEW_COUNTS)
+            values, missing = np.where(is_starved, np.log(2 * flat), values), missing & ~is_starved
+        if (faulty := faulty_pixels(values, missing, self.has_counts)).any():
             missing |= faulty
             values[missing] = np.nan
             filled(filled(values, 2), 0)

@@ -11,11 +11,12 @@ from nlm_cli.source import Array
 TURN = 2 * math.pi
 SAME_ANGLE = 1e-6
 TAPER = math.radians(20)
+WIDE_GAP = math.radians(15)
 
 
 @dataclass(frozen=True)
 class Arc:
-    """Views on a circle. An open arc has one gap that is much wider than the others."""
+    """Views on a circle. An open arc has a gap that is much wider than the others."""
 
     places: Array  # of each view, from the arc's first
     shares: Array  # the angle that each view stands for
@@ -31,9 +32,10 @@ class Arc:
         gaps = np.diff(distinct, append=distinct[0] + period)
         widest = int(gaps.argmax())
         others = np.delete(gaps, widest) if len(gaps) > 1 else gaps
-        step, is_open = float(others.mean()), bool(gaps[widest] > 3.5 * others.max())
-        if is_open:
-            gaps[widest] = step
+        is_wide = gaps > max(6 * float(np.median(gaps)), WIDE_GAP)
+        is_wide[widest] |= gaps[widest] > 3.5 * others.max()
+        step, is_open = float(gaps[~is_wide].mean()), bool(is_wide.any())
+        gaps[is_wide] = step
         shares = (gaps + np.roll(gaps, 1)) / 2 / np.bincount(group)
         places = (distinct - distinct[(widest + 1) % len(gaps)]) % period
         return cls(places[group], shares[group], step, is_open)
@@ -46,8 +48,8 @@ class Arc:
         """1 within the arc and 0 outside it, with smooth ends."""
         if not self.is_open:
             return np.ones_like(places)
-        along = (places + self.step / 2) % TURN
-        return _rising(np.minimum(along, self.length - along) / max(TAPER, 4 * self.step))
+        along, end = (places + self.step / 2) % TURN, self.places.max() + self.step
+        return _rising(np.minimum(along, end - along) / max(TAPER, 4 * self.step))
 
 
 def _rising(share: Array) -> Array:
@@ -56,10 +58,9 @@ def _rising(share: Array) -> Array:
 
 def missing_angle(beam: Beam) -> float:
     """In radians: how much longer the arc would have to be for every line to be measured."""
-    if not beam.convergence:
-        return math.pi - Arc.of(beam.angles, math.pi).length
+    directions = math.pi - Arc.of(beam.angles, math.pi).length
     half_fan = math.asin(beam.radius * abs(beam.convergence))
-    return max(math.pi + 2 * half_fan - Arc.of(beam.angles).length, 0)
+    return max(math.pi + 2 * half_fan - Arc.of(beam.angles).length if half_fan else 0, directions)
 
 
 def ray_weights(beam: Beam, is_offset: bool) -> Array:

@@ -51,20 +51,21 @@ def filled(values: Array, axis: int) -> Array:
     return values
 
 
-def faulty_pixels(values: Array, is_measured: bool) -> Array:
+def faulty_pixels(values: Array, missing: Array, is_measured: bool) -> Array:
     """Those that stray from their neighbours all through the scan, with the axes (row, column).
 
-    So does the shadow of a wire on the axis. Line integrals may well be simulated with one, so
-    there a pixel must also be stuck at one value while its neighbours change.
+    So does the shadow of a wire on the axis, or of a thin tube around it. A pixel must therefore
+    also be stuck at one value, or often give none, or count more than its neighbours.
     """
-    sample = np.nan_to_num(values[:: max(len(values) // SAMPLED_VIEWS, 1)])
+    step = max(len(values) // SAMPLED_VIEWS, 1)
+    sample = np.nan_to_num(values[::step])
     expected = _median_of_five(sample)
     strays = np.abs(sample - expected).mean(axis=0)
     faulty = strays > FAULT_OVER_NEIGHBOURS * _running_median(strays, 5)
     faulty &= strays > FAULT_OVER_PEAK * np.abs(expected).max(axis=(0, 2))[:, None]
-    if not is_measured:
-        faulty &= (np.ptp(sample, axis=0) == 0) & (np.ptp(expected, axis=0) > 0)
-    return faulty & (len(sample) > 8)
+    is_stuck = (np.ptp(sample, axis=0) == 0) & (np.ptp(expected, axis=0) > 0)
+    is_hot = is_measured & ((expected - sample).mean(axis=0) > strays / 2)
+    return faulty & (is_stuck | is_hot | (missing[::step].mean(axis=0) > 0.05)) & (len(sample) > 8)
 
 
 def without_rings(values: Array) -> Array:

@@ -2,7 +2,7 @@
 
 import math
 import os
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from typing import IO, Any
 
@@ -11,9 +11,10 @@ import numpy as np
 from nlm_cli.errors import NlmError, import_extra
 from nlm_cli.io.record import Limits, guarded
 from nlm_cli.source import Array
-from nlm_cli.tomography.scan import Scan, as_slice
+from nlm_cli.tomography.scan import Scan, as_slice, mean_frame
 
 SIGNATURE = b"\x89HDF\r\n\x1a\n"
+ORDERS = {"pages": [0, 1, 2], "rows": [1, 0, 2], "columns": [2, 0, 1]}  # by where the views lie
 
 
 def is_hdf5(file: IO[bytes]) -> bool:
@@ -30,7 +31,7 @@ def _attribute(dataset: Any, name: str) -> str:
 class _Frames:
     """A dataset of pictures, with the axes (frame, row, column) however it is stored."""
 
-    def __init__(self, dataset: Any, limits: Limits) -> None:
+    def __init__(self, dataset: Any, limits: Limits, views: str | None = None) -> None:
         if getattr(dataset, "ndim", 0) not in (2, 3) or dataset.dtype.kind not in "uif":
             raise NlmError(f"{dataset.name} is no stack of pictures; check the file")
         axes = _attribute(dataset, "axes").replace(" ", "").split(":")
@@ -38,6 +39,7 @@ class _Frames:
         if len(axes) == dataset.ndim == 3 and {"y", "x"} < set(axes):
             places = [axes.index("y"), axes.index("x")]
             self.order = [3 - sum(places), *places]
+        self.order = ORDERS.get(views or "", self.order)
         stored = (1,) * (3 - dataset.ndim) + dataset.shape
         count, rows, columns = self.shape = tuple(stored[axis] for axis in self.order)
         limits.check((rows, columns, 1), 8 * max(rows, count) * columns)
@@ -45,14 +47,12 @@ class _Frames:
             raise NlmError(f"{dataset.name} is empty; the scan may have been cut short")
 
     def read(self, frames: slice, rows: slice) -> Array:
-        if self.dataset.ndim == 2:
-            return self.dataset[rows][None]
         wanted = dict(zip(self.order, (frames, rows, slice(None)), strict=True))
-        return self.dataset[wanted[0], wanted[1], wanted[2]].transpose(self.order)
+        stored = self.dataset[()][None] if self.dataset.ndim == 2 else self.dataset
+        return stored[wanted[0], wanted[1], wanted[2]].transpose(self.order)
 
-    def mean(self) -> Array:
-        each = (self.read(slice(n, n + 1), slice(None))[0] for n in range(self.shape[0]))
-        return sum(each, np.zeros(self.shape[1:])) / self.shape[0]
+    def frame(self, number: int) -> Array:
+        return self.read(slice(number, number + 1), slice(None))[0]
 
 
 def _degrees(theta: Any) -> tuple[Array, tuple[str, ...]]:
@@ -64,28 +64,37 @@ def _degrees(theta: Any) -> tuple[Array, tuple[str, ...]]:
     return np.degrees(values) if unit.startswith("rad") else values, ()
 
 
+def _field(dataset: Any, data: _Frames, limits: Limits, views: str | None) -> Array:
+    for frames in (_Frames(dataset, limits, each) for each in (None, views, "rows")):
+        if frames.shape[1:] == data.shape[1:]:
+            return mean_frame(frames.frame, frames.shape[0], dataset.name.endswith("white"))
+    raise NlmError(f"{dataset.name} differs from the projections in size; give --flat and --dark")
+
+
 @guarded
-def _scan_in(file: Any, limits: Limits) -> Scan:
+def _scan_in(file: Any, limits: Limits, layout: str | None, replaced: Collection[str]) -> Scan:
     if "exchange/data" not in file:
         raise NlmError("it has no /exchange/data; give a Data Exchange file, or a TIFF stack")
     group, fields = file["exchange"], {}
-    data = _Frames(group["data"], limits)
+    is_sinogram = getattr(group["data"], "ndim", 0) == 2
+    data = _Frames(group["data"], limits, layout or ("rows" if is_sinogram else None))
     views, rows, columns = data.shape
     for name, key in (("flat", "data_white"), ("dark", "data_dark")):
-        if key in group and group[key].size:
-            frames = _Frames(group[key], limits)
-            if frames.shape[1:] != (rows, columns):
-                raise NlmError(f"/exchange/{key} differs from the projections in size")
-            fields[name] = frames.mean()
-    degrees, notes = _degrees(group["theta"]) if "theta" in group else (None, ())
+        if name not in replaced and key in group and group[key].size:
+            fields[name] = _field(group[key], data, limits, layout)
+    has_angles = "theta" in group and "angles" not in replaced
+    degrees, notes = _degrees(group["theta"]) if has_angles else (None, ())
     read = guarded(lambda wanted: data.read(slice(None), as_slice(wanted)))
     flat, dark = fields.get("flat"), fields.get("dark")
     return Scan((views, rows, columns), read, "pages", flat, dark, degrees, notes)
 
 
 @contextmanager
-def open_exchange(path: str, file: IO[bytes], limits: Limits) -> Iterator[Scan]:
+def open_exchange(
+    path: str, file: IO[bytes], limits: Limits, layout: str | None, replaced: Collection[str]
+) -> Iterator[Scan]:
+    """`replaced` names what the user gave instead: flat, dark or angles."""
     h5py = import_extra("h5py", "tomography", "an HDF5 scan")
     # By name where there is one, as links to other files start from it.
     with guarded(lambda: h5py.File(path if os.path.isfile(path) else file, "r"))() as opened:
-        yield _scan_in(opened, limits)
+        yield _scan_in(opened, limits, layout, replaced)

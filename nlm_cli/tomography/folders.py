@@ -31,7 +31,7 @@ def pages_in(folder: str, others: Collection[str] = ()) -> tuple[list[str], tupl
 def _doubts(names: list[str]) -> tuple[str, ...]:
     patterns = sorted({re.sub(r"[0-9]+", "#", name) for name in names})
     if len(patterns) > 1:
-        return (f"its files are not one series ({patterns[0]}, {patterns[1]}); all are taken",)
+        return (f"its files are not one series ({patterns[0]}, {patterns[1]}); check their order",)
     numbers = zip(*(map(int, re.findall(r"[0-9]+", name)) for name in names), strict=True)
     counters = [each for each in numbers if len(set(each)) > 1]
     if len(counters) != 1:

@@ -12,6 +12,7 @@ from nlm_cli.source import Array
 
 TRUNCATED_ROOM = 1.4  # times the field of view, for an object that is wider
 NEAREST_TO_SOURCE = 0.95
+ADDED_ROWS = 7  # without them, a long object's last slices come out too bright in the loop
 
 
 @dataclass(frozen=True)
@@ -103,11 +104,24 @@ class Layout:
             values = blocks.reshape(views, rows, down, columns, across).mean(axis=(2, 4))
         return values / np.float32(self.voxel)
 
+    def extended(self, projections: Planes) -> Planes:
+        """From `beam` to `whole`, whose detector goes on a little."""
+        added = (self.whole.rows - self.beam.rows) // 2
+        return (
+            np.pad(projections, [(0, 0), (added, added), (0, 0)], "edge") if added else projections
+        )
+
     def cropped(self, volume: Planes) -> Planes:
-        """From `whole` to `beam`."""
+        """From `whole` to `beam`. What most views do not see is zero."""
         beam = self.beam
         squares = (np.arange(beam.side) - beam.origin) ** 2
-        return volume[self.kept] * (squares[:, None] + squares <= beam.radius**2)
+        rows = beam.middle_row + (np.arange(beam.depth) - beam.middle_slice) / beam.pitch
+        is_seen = (rows > -1) & (rows < beam.rows)
+        return (
+            volume[self.kept]
+            * (squares[:, None] + squares <= beam.radius**2)
+            * is_seen[:, None, None]
+        )
 
 
 def _chosen(wanted: slice, count: int) -> range:
@@ -178,16 +192,18 @@ def lay_out(
     top, bottom = max(top, 0), min(bottom, rows // binning)
     if top >= bottom:
         raise NlmError("no ray passes through those slices; check --slices and --size")
-    first, end = _span([top - middle_row, bottom - 1 - middle_row], (near, far), middle_slice)
+    ends = [top - ADDED_ROWS - middle_row, bottom - 1 + ADDED_ROWS - middle_row]
+    first, end = _span(ends, (near, far), middle_slice)
     first, end = min(first, slices.start), max(end, slices.stop)
 
-    def cone(flat: Beam, start: int, stop: int) -> Beam:
-        flat = replace(flat, is_cone=True, rows=bottom - top, middle_row=middle_row - top)
+    def cone(flat: Beam, start: int, stop: int, added: int = 0) -> Beam:
+        height, middle = bottom - top + 2 * added, middle_row - top + added
+        flat = replace(flat, is_cone=True, rows=height, middle_row=middle)
         return replace(flat, depth=stop - start, middle_slice=middle_slice - start)
 
     return Layout(
         cone(beam, slices.start, slices.stop),
-        cone(whole, first, end),
+        cone(whole, first, end, ADDED_ROWS),
         (slice(slices.start - first, slices.stop - first), inner, inner),
         slices,
         range(top * binning, bottom * binning),

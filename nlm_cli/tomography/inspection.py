@@ -8,7 +8,7 @@ from nlm_cli.errors import NlmError
 from nlm_cli.source import Array
 from nlm_cli.tomography.axis import Axis, find_axis, is_reversed
 from nlm_cli.tomography.correction import Correction
-from nlm_cli.tomography.coverage import TURN, Arc
+from nlm_cli.tomography.coverage import Arc
 from nlm_cli.tomography.geometry import Findings, Geometry
 
 SAMPLED_ROWS = 7
@@ -56,13 +56,13 @@ def _counts_warning(sinogram: Array, layout: str) -> list[str]:
 def _truncated(sinogram: Array) -> tuple[bool, bool]:
     """Near the rim of a round object, the square of its shadow falls in a straight line."""
     profiles = [part.mean(axis=0) for part in np.array_split(sinogram, min(len(sinogram), 4))]
-    squares, inner = np.square(np.maximum(profiles, 0)), min(4, sinogram.shape[1] // 2)
+    squares, inner = np.square(np.maximum(profiles, 0)), min(max(sinogram.shape[1] // 24, 2), 4)
     ends = squares[:, 0], squares[:, -1]
     rises = squares[:, inner] - ends[0], squares[:, -1 - inner] - ends[1]
     noise = np.median(np.abs(np.diff(profiles)))
     least = max(0.1**2 * squares.max(), (6 * noise) ** 2)
     left, right = (
-        bool((end - 2 * np.maximum(rise, 0) > least).any())
+        bool((end - 1.5 * np.maximum(rise, 0) > least).any())
         for end, rise in zip(ends, rises, strict=True)
     )
     return left, right
@@ -72,6 +72,28 @@ def _is_transposed(sinogram: Array) -> bool:
     """Every view of an object holds about the same total."""
     by_view, by_column = sinogram.mean(axis=1), sinogram.mean(axis=0)
     return bool(by_view.std() > 5 * by_column.std() and by_view.std() > 0.2 * by_view.mean() > 0)
+
+
+def _sees_more_on_one_side(sinogram: Array, center: float) -> bool:
+    """Whether the shadow reaches farther from the axis than the nearer edge is."""
+    profile = sinogram.mean(axis=0)
+    beyond = np.abs(np.arange(len(profile)) - center) > min(center, len(profile) - 1 - center) + 2
+    return bool(beyond.any() and profile[beyond].max() > 0.05 * profile.max() > 0)
+
+
+def _level_doubts(sinogram: Array, correction: Correction) -> list[str]:
+    profiles = np.array(
+        [part.mean(axis=0) for part in np.array_split(sinogram, min(len(sinogram), 8))]
+    )
+    low, high = np.quantile(profiles, [0.1, 0.99])
+    noise = 6 * np.median(np.abs(np.diff(profiles)))
+    if low < -max(0.1 * high, noise):
+        cause = "--flat is too dim" if correction.has_counts else "their sign is wrong"
+        return [f"many line integrals are negative, as if {cause}"]
+    steadier = min(np.ptp(profiles[:, 0]), np.ptp(profiles[:, -1]))
+    if correction.flat_from_air and steadier > max(0.1 * high, noise):
+        return ["neither edge seems free of the object; give --flat a file or a number"]
+    return []
 
 
 def _angle_doubts(sinogram: Array, angles: Array) -> list[str]:
@@ -85,6 +107,11 @@ def _angle_doubts(sinogram: Array, angles: Array) -> list[str]:
         return float(np.mean((sinogram[apart:] - sinogram[:-apart]) ** 2))
 
     closing, neighbours = distance(len(angles) - 1), distance(1)
+    if not (np.all(np.diff(angles) > 0) or np.all(np.diff(angles) < 0)):
+        return []
+    if span * len(angles) / (len(angles) - 1) > 359 and not Arc.of(angles).is_open and span <= 360:
+        is_apart = closing > 10 * np.mean(np.diff(sinogram, axis=0) ** 2, axis=1).max()
+        return ["its last view does not lead back to its first; check --angles"] * bool(is_apart)
     # A symmetrical object comes back to its first view too, but mirrored as well.
     mirrored = np.correlate(sinogram[0], sinogram[-1, ::-1], "full").max()
     mirrored = (np.sum(sinogram[[0, -1]] ** 2) - 2 * mirrored) / sinogram.shape[1]
@@ -139,7 +166,7 @@ def inspect(
     strongest = max(samples, key=lambda sinogram: sinogram.std())
     samples = [each for each in samples if each.std() >= 0.2 * strongest.std()]
     middle = geometry.middle(columns)
-    warnings = _angle_doubts(strongest, angles)
+    warnings = _angle_doubts(strongest, angles) + _level_doubts(strongest, correction)
     if correction.scan.layout != "pages" and _is_transposed(strongest):
         warnings.append("it looks transposed; try the other --views")
     reverse = is_reversed(samples[0], angles, geometry.lean)
@@ -151,11 +178,15 @@ def inspect(
             axes = axes[:1]
         center, doubts = _settled(axes, middle)
         warnings, is_found = warnings + doubts, not doubts
+    if warnings and correction.scan.layout != "pages" and correction.scan.shape[1] > 8:
+        warnings.append("its pages were taken for sinograms; for projections, give --views pages")
     if not correction.has_counts and (raw := _counts_warning(strongest, correction.scan.layout)):
         return Findings(center, reverse, is_center_found=is_found), raw
     near = int(center > columns / 2)
-    is_offset = truncated[near] and abs(center - middle) > 0.1 * columns
-    is_offset &= Arc.of(angles).length > 0.99 * TURN
+    is_offset = not Arc.of(angles).is_open and _sees_more_on_one_side(strongest, center)
     if truncated[1 - near] or (truncated[near] and not is_offset):
-        warnings.append("the object is wider than the detector, so values are only approximate")
+        warnings.append(
+            "the object is wider than the detector, or the flat field too bright, so values are "
+            "only approximate"
+        )
     return Findings(center, reverse, truncated, is_offset, is_found), warnings

@@ -17,6 +17,8 @@ from nlm_cli.tomography.sweep_noise import swept_deviations
 # weaker filter leaves builds up from round to round.
 SIGMA_PER_SWEEP = 2.4
 MOST_MOMENTUM = 0.7
+# The step is scaled, within limits, so that a sweep's noise is about this share of the data range.
+SWEEP_NOISE, STEP_FACTORS, LONGEST_STEP = 0.014, (0.5, 4), 1.5
 # Projecting interpolates between voxels, which blurs. Asked to match sharper data, the loop would
 # overshoot at edges: by several decibels in a cone, where it blurs both ways. This blurs alike.
 SOFTENING = 1 / 12
@@ -55,23 +57,36 @@ def _softened(projections: Planes) -> Planes:
     return result
 
 
+def _prepared(
+    projections: Planes, beam: Beam, loop: Loop, runtime: Runtime
+) -> tuple[Planes, Regulariser]:
+    """The gains of the sweep, and the filter. Trial sweeps at the usual step settle both."""
+    gains = (Loop.relaxation / _ray_lengths(beam)).astype(np.float32)
+    empty, (first, second) = np.zeros(beam.volume_shape, np.float32), runtime.split([1, 1])
+    trial = sweep(empty, projections, gains, 0, beam, first)
+    data_range = float(np.quantile(trial, 0.995)) or float(trial.max()) or 1.0
+    del trial
+    deviations = swept_deviations(
+        projections, lambda noise: sweep(empty, noise, gains, -math.inf, beam, second)
+    )
+    share = max(float(deviations.mean(dtype=float)) / data_range, 1e-9)
+    step = min(loop.relaxation * np.clip(SWEEP_NOISE / share, *STEP_FACTORS), LONGEST_STEP)
+    factor = np.float32(step / Loop.relaxation)
+    # A longer step writes the noise sooner, and leaves less of it to build up.
+    deviations *= SIGMA_PER_SWEEP * min(factor, factor**0.4)
+    return gains * factor, Regulariser(loop.filtering, data_range, deviations)
+
+
 def iterate(projections: Planes, beam: Beam, loop: Loop, runtime: Runtime) -> Iterator[Round]:
     """It starts from zero: a start from back-projection brings noise that the filter then keeps."""
-    gains = (loop.relaxation / _ray_lengths(beam)).astype(np.float32)
+    first, *rounds = runtime.split([0.6] + [1] * loop.rounds)
+    gains, regulariser = _prepared(projections, beam, loop, first)
     image = ahead = np.zeros(beam.volume_shape, np.float32)
-    first, *rounds = runtime.split([0.3] + [1] * loop.rounds)
-    deviations, regulariser = None, None
-    if loop.filtering.noise.sigma is None:
-        deviations = swept_deviations(
-            projections, lambda noise: sweep(image, noise, gains, -math.inf, beam, first)
-        )
-        deviations *= SIGMA_PER_SWEEP
     measured = _softened(projections) if beam.is_cone else projections
     for number, step in enumerate(rounds, 1):
         sweeping, filtering = step.split([1, 2])
         swept = sweep(ahead, measured, gains, 0, beam, sweeping)
         del ahead
-        regulariser = regulariser or Regulariser(loop.filtering, swept, deviations)
         filtered = regulariser.filtered(swept, filtering)
         ahead, image = np.subtract(filtered, image, out=swept), filtered
         change = _length(ahead) / (_length(image) or 1)

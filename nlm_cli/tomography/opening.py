@@ -2,7 +2,7 @@
 
 import math
 import os
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
 from typing import IO
@@ -18,7 +18,7 @@ from nlm_cli.samples import full_scale
 from nlm_cli.source import Array
 from nlm_cli.tomography.exchange import is_hdf5, open_exchange
 from nlm_cli.tomography.folders import pages_in
-from nlm_cli.tomography.scan import SLAB_SAMPLES, Scan, as_slice
+from nlm_cli.tomography.scan import SLAB_SAMPLES, Scan, as_slice, mean_frame
 
 
 @dataclass(frozen=True)
@@ -90,20 +90,20 @@ def _held_if_small(scan: Scan) -> Scan:
 @contextmanager
 def open_scan(
     path: str,
-    layout_of: Callable[[tuple[int, int, int]], str],
+    layout: str | None,
+    guess_layout: Callable[[tuple[int, int, int]], str],
     limits: Limits,
-    others: Collection[str] = (),
+    given: Mapping[str, str],
 ) -> Iterator[Scan]:
-    """`layout_of` says where the views lie in pages of some shape. HDF5 names its own axes."""
+    """The layout says where the views lie. `given` holds the other options that may name files."""
     with ExitStack() as stack:
         if os.path.isdir(path):
-            pages = _pages_of_folder(path, limits, others)
-            scan = pages.as_scan(layout_of(pages.shape))
+            scan = _pages_of_folder(path, limits, given.values()).as_scan(layout or "pages")
         elif is_hdf5(file := stack.enter_context(open_input(path))):
-            scan = stack.enter_context(open_exchange(path, file, limits))
+            scan = stack.enter_context(open_exchange(path, file, limits, layout, given))
         else:
             pages = _pages_of_file(file, limits)
-            scan = pages.as_scan(layout_of(pages.shape))
+            scan = pages.as_scan(layout or guess_layout(pages.shape))
         if scan.shape[2] < 4:
             raise NlmError(f"it has only {scan.shape[2]} detector positions; check --views")
         yield _held_if_small(scan)
@@ -129,15 +129,15 @@ def _one_line(path: str) -> Array | None:
     return np.array(array) if array.ndim == 1 and array.dtype.kind in "uif" else None
 
 
-def field_size(text: str | None, limits: Limits) -> tuple[int, ...] | None:
-    """Of one of its pictures, if it names a file or a folder."""
+def field_shape(text: str | None, limits: Limits) -> tuple[int, ...] | None:
+    """If it names a file or a folder."""
     if text is None or not (os.path.isfile(text) or os.path.isdir(text)):
         return None
     with about(text), _field_pages(text, limits) as pages:
-        return pages.shape[1:]
+        return pages.shape
 
 
-def load_field(text: str, scan: Scan, limits: Limits) -> Array:
+def load_field(text: str, scan: Scan, limits: Limits, is_flat: bool) -> Array:
     """A flat or dark field with the axes (row, column): a number, or the mean of some frames."""
     _, rows, columns = scan.shape
     if not os.path.exists(text):
@@ -147,11 +147,14 @@ def load_field(text: str, scan: Scan, limits: Limits) -> Array:
     with about(text), _field_pages(text, limits) as pages:
         count, height, width = pages.shape
         like_the_scan = pages.as_scan(scan.layout)
-        if scan.layout != "pages" and like_the_scan.shape[1:] == (rows, columns):
+        is_of_projections = scan.layout == "pages" or (
+            rows > 1 and (height, width) == (rows, columns)
+        )
+        if not is_of_projections and like_the_scan.shape[1:] == (rows, columns):
             return np.concatenate(
                 [like_the_scan.read(range(n, n + 1)).mean(0) for n in range(rows)]
             )
-        mean = sum(map(pages.page, range(count)), np.zeros((height, width))) / count
+        mean = mean_frame(pages.page, count, is_flat)
         if (height, width) == (rows, columns):
             return mean
         if sorted((height, width)) == [1, columns]:

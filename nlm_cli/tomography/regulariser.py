@@ -15,19 +15,18 @@ WIDEST_WINDOW = 11  # rounds build on each other, so wider ones gain 0.1 dB for 
 
 
 class Regulariser:
-    """`deviations` are each voxel's noise, and are used up. Without them, the settings give it."""
+    """`deviations` are each voxel's noise, and are used up. A sigma in the settings beats them."""
 
-    def __init__(self, settings: Settings, first: Planes, deviations: Planes | None) -> None:
-        data_range = settings.data_range or float(np.quantile(first, 0.995)) or float(first.max())
-        self.gain, self.variance = 255 / (data_range or 1), None
-        if deviations is None:
-            assert settings.noise.sigma is not None
+    def __init__(self, settings: Settings, data_range: float, deviations: Planes) -> None:
+        data_range = settings.data_range or data_range
+        self.gain, self.variance = 255 / data_range, None
+        if settings.noise.sigma is not None:
             sigma = settings.noise.sigma.in_units(data_range)
         elif sigma := float(deviations.mean(dtype=float)):
             deviations /= np.float32(sigma)
             self.variance = np.square(deviations, out=deviations)
         self.sigma = min(sigma * settings.strength * self.gain, SIGMA_LIMITS[1])
-        self.is_volume = settings.volume and len(first) > 1
+        self.is_volume = settings.volume and len(deviations) > 1
         self.parameters = parameters_for(settings, 1, self.sigma, "volume" * self.is_volume)
         if "window" not in settings.parameters:
             window = min(self.parameters.window, WIDEST_WINDOW)

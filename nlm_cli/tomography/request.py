@@ -1,7 +1,6 @@
 """What the user asks of a reconstruction, and how that settles with what the scan holds."""
 
 import math
-import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
@@ -17,7 +16,7 @@ from nlm_cli.tomography.coverage import missing_angle
 from nlm_cli.tomography.geometry import Findings, Geometry, lay_out
 from nlm_cli.tomography.inspection import inspect
 from nlm_cli.tomography.loop import Loop
-from nlm_cli.tomography.opening import field_size, load_field, open_scan
+from nlm_cli.tomography.opening import field_shape, load_field, open_scan
 from nlm_cli.tomography.run import Reconstruction, require_room
 from nlm_cli.tomography.scan import Scan
 
@@ -45,6 +44,8 @@ class Request:
     def __post_init__(self) -> None:
         if self.geometry.is_cone and self.views not in (None, "pages"):
             raise UsageError("a cone beam has one view on each page; leave out --views")
+        if "" in (self.flat, self.dark):
+            raise UsageError("--flat and --dark cannot be empty")
         if self.unit and not self.geometry.is_calibrated:
             raise UsageError("--unit is for the lengths; add --pixel-size")
 
@@ -57,20 +58,19 @@ class Request:
     def _layout_of(self, shape: tuple[int, int, int]) -> str:
         """Pages are sinograms, unless something shows that they are projections."""
         pages, height, width = shape
-        if self.views:
-            return self.views
-        if self.geometry.is_cone or os.path.isdir(self.path):
+        if self.geometry.is_cone:
             return "pages"
-        fits_a_field = pages > 1 and field_size(self.flat, self.limits) == (height, width)
+        flat = field_shape(self.flat, self.limits)
+        fits_a_field = pages > 1 and flat and flat[1:] == (height, width) and flat[0] != pages
         counted = self.angles and self.angles.count
         return "pages" if fits_a_field or counted == pages not in (height, width) else "columns"
 
     def _correction(self, scan: Scan) -> Correction:
         if self.flat:
-            flat = None if self.flat == "auto" else load_field(self.flat, scan, self.limits)
+            flat = None if self.flat == "auto" else load_field(self.flat, scan, self.limits, True)
             scan = replace(scan, flat=flat)
         if self.dark:
-            scan = replace(scan, dark=load_field(self.dark, scan, self.limits))
+            scan = replace(scan, dark=load_field(self.dark, scan, self.limits, False))
         correction = Correction(scan, self.flat == "auto", self.removes_rings)
         if self.dark and not correction.has_counts:
             raise UsageError("--dark is for counts, which also need --flat")
@@ -91,8 +91,10 @@ class Request:
     def opened(self, threads: int) -> Iterator[tuple[Reconstruction, list[str]]]:
         """With warnings."""
         geometry, loops = self.geometry, self.loop is not None
-        others = [path for path in (self.output, self.flat, self.dark) if path]
-        with open_scan(self.path, self._layout_of, self.limits, others) as scan:
+        angles_text = self.angles.text if self.angles else None
+        named = {"output": self.output, "flat": self.flat, "dark": self.dark, "angles": angles_text}
+        given = {name: text for name, text in named.items() if text}
+        with open_scan(self.path, self.views, self._layout_of, self.limits, given) as scan:
             angles = self._radians(scan)
             # What cannot work is refused before a large scan is read.
             assumed = geometry.middle(scan.shape[2]) if self.center is None else self.center

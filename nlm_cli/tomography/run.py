@@ -19,7 +19,8 @@ from nlm_cli.tomography.loop import Loop, iterate
 
 # Float32 copies that are in memory at once, for back-projection and for the loop.
 VOLUME_COPIES = 3, 7
-PROJECTION_COPIES = 3
+PROJECTION_COPIES = 4
+MUCH_MENDING = 0.05
 Judge = Callable[[int | None, Planes], dict[str, float | None]]  # scores a slice, or a whole cone
 
 
@@ -61,17 +62,25 @@ class Reconstruction:
     judge: Judge | None = None
     mended: int = field(default=0, init=False)  # samples, so far
     blank_rows: int = field(default=0, init=False)
+    brightest: float = field(default=0, init=False)
 
     @property
     def part_count(self) -> int:
         return 1 if self.layout.beam.is_cone else len(self.layout.slices)
 
-    def notes(self) -> list[str]:
+    def remarks(self) -> tuple[list[str], list[str]]:
+        """After the work: notes, and warnings."""
         views, _, columns = self.correction.scan.shape
         mended = self.mended - self.blank_rows * views * columns
-        notes = [f"filled in {mended} dead or empty sample(s) from their neighbours"] * (mended > 0)
-        blank = f"warning: {self.blank_rows} slice(s) have no valid sample, and are zero"
-        return notes + [blank] * (self.blank_rows > 0)
+        filling = [f"filled in {mended} dead or empty sample(s) from their neighbours"] * (
+            mended > 0
+        )
+        warnings = [f"{self.blank_rows} slice(s) have no valid sample, and are zero"] * (
+            self.blank_rows > 0
+        )
+        if (share := mended / (views * columns * len(self.layout.rows))) < MUCH_MENDING:
+            return filling, warnings
+        return [], [*warnings, f"{filling[0]}: {share:.0%} of the scan, so the result is in doubt"]
 
     def _slabs(self) -> Iterator[Planes]:
         layout, is_cone = self.layout, self.layout.beam.is_cone
@@ -98,7 +107,7 @@ class Reconstruction:
         if judge or not loop:
             voxels = filtered_back_projection(projections, layout.beam, layout.findings, first)
             rounds[0] |= judge(number, voxels) if judge else {}
-        steps = iterate(projections, layout.whole, loop, rest) if loop else ()
+        steps = iterate(layout.extended(projections), layout.whole, loop, rest) if loop else ()
         for count, step in enumerate(steps, 1):
             voxels = layout.cropped(step.image)
             rounds.append({"slice": number, "round": count, "change": step.change})
@@ -116,4 +125,6 @@ class Reconstruction:
             runtime = Runtime(self.threads // workers, lambda share: progress(item[0], share))
             return self._part(*item[1], runtime)
 
-        return map_ahead(work, enumerate(self._inputs()), workers, workers)
+        for part in map_ahead(work, enumerate(self._inputs()), workers, workers):
+            self.brightest = max(self.brightest, float(part.voxels.max()))
+            yield part

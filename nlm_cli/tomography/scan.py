@@ -3,6 +3,8 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
+import numpy as np
+
 from nlm_cli.source import Array
 
 SLAB_SAMPLES = 2**24  # read and corrected at once
@@ -31,3 +33,12 @@ class Scan:
 
 def as_slice(rows: range) -> slice:
     return slice(rows.start, rows.stop, rows.step)
+
+
+def mean_frame(read: Callable[[int], Array], count: int, is_flat: bool) -> Array:
+    """Flat fields that were taken while the beam was off are left out."""
+    numbers = list(range(count))
+    if is_flat and count > 1:
+        levels = [np.nanmean(read(n), dtype=float) for n in numbers]
+        numbers = [n for n in numbers if not levels[n] < max(levels) / 2] or numbers
+    return sum((read(n) for n in numbers), np.zeros(())) / len(numbers)

@@ -1,13 +1,16 @@
 """How much noise one sweep writes into each voxel: found by sweeping noise like the scan's own."""
 
+import math
 from collections.abc import Callable
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from nlm_cli.kernels.planes import local_means
 from nlm_cli.kernels.runtime import Planes
 from nlm_cli.source import Array
 
+ORDER = 6
 LEVELS = 8
 SAMPLES = 2**19
 LEAST_SAMPLES = 30  # for a level
@@ -20,11 +23,10 @@ def noise_curve(projections: Planes) -> tuple[Array, Array]:
     lines = projections.reshape(-1, projections.shape[2])
     # An odd step does not keep to the same few rows of each view.
     lines = lines[:: projections.size // SAMPLES | 1]
-    left, middle, right = lines[:, :-2], lines[:, 1:-1], lines[:, 2:]
-    bends = np.abs(left - 2 * middle + right) / (6**0.5 * MEDIAN_DEVIATION)
-    values = (left + middle + right) / 3
-    if not values.size:
-        return np.zeros(1), np.zeros(1)
+    # Differences of a high order take in least of the object's own curvature.
+    order = min(ORDER, (lines.shape[1] - 1) // 2 * 2)
+    bends = np.abs(np.diff(lines, order)) / (math.comb(2 * order, order) ** 0.5 * MEDIAN_DEVIATION)
+    values = sliding_window_view(lines, order + 1, axis=1).mean(axis=2)
     low, high = np.quantile(values, [0.01, 0.995])
     levels = np.digitize(values, np.linspace(low, high, LEVELS + 1)[1:-1])
     counts = np.bincount(levels.ravel())
