@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from nlm_cli.api import denoise, estimate_sigma, psnr, ssim
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = ["denoise", "estimate_sigma", "psnr", "ssim"]
 
 

@@ -14,15 +14,16 @@ class UsageError(NlmError):
     """An option, parameter or profile is wrong, whatever the input."""
 
 
+def how_to_install(extra: str) -> str:
+    return f"the '{extra}' extra: run pip install '.[{extra}]' in nlm's source folder"
+
+
 def import_extra(module: str, extra: str, purpose: str) -> ModuleType:
     """Import an optional dependency, or say how to install it."""
     try:
         return import_module(module)
     except ImportError as error:
-        raise UsageError(
-            f"{purpose} needs the '{extra}' extra: "
-            f"run pip install '.[{extra}]' in nlm's source folder"
-        ) from error
+        raise UsageError(f"{purpose} needs {how_to_install(extra)}") from error
 
 
 def describe(error: BaseException) -> str:

@@ -25,7 +25,7 @@ def chunks(path):
 
 def test_every_public_file(nlm, shared):
     result = nlm("denoise", "-r", shared / "formats", "-o", "denoised", "-q")
-    assert result.err == "" and len(result.out.splitlines()) == 177
+    assert result.err == "" and len(result.out.splitlines()) == 191
     nlm("denoise", "-r", shared / "formats", "-o", "same", "--sigma", 0)
     for path in (shared / "formats/png").glob("*.png"):
         copy = Path("same/png", path.name)
@@ -213,13 +213,6 @@ def test_npy(nlm, shape):
 def test_pickles_are_never_loaded(nlm):
     np.save("a.npy", np.array([[{}, {}]]), allow_pickle=True)
     nlm("denoise", "a.npy", status=1).says("a.npy", "object")
-
-
-@pytest.mark.parametrize("suffix", ["gif", "png", "webp"])
-def test_animations_are_refused_by_name(nlm, suffix):
-    first, second = (Image.fromarray(as_bytes(noisy(coffee(20), seed=n))) for n in (0, 1))
-    first.save(f"a.{suffix}", save_all=True, append_images=[second])
-    nlm("denoise", f"a.{suffix}", status=1).says("animated")
 
 
 def test_names_do_not_decide_the_format(nlm):

@@ -8,11 +8,13 @@ import numpy as np
 import pytest
 import tifffile
 
+import field_files
 from nlm_cli import denoise, methods
 from nlm_cli.errors import UsageError
 from nlm_cli.parameters import specs_of
 from nlm_cli.profiles import load_profile
 from support import METHODS, SAMPLES, coffee, save
+from test_animations import animate
 from test_formats import ICC, camera_exif
 
 ROUNDS = int(os.environ.get("NLM_FUZZ_ROUNDS", "40"))
@@ -38,6 +40,10 @@ def test_damaged_images(nlm):
         "seeds/tiled.tif", stack, tile=(16, 16), compression="lzw", photometric="minisblack"
     )
     np.save("seeds/a.npy", stack.astype(np.float32))
+    for suffix in ["avif", "heic", "jxl", "jp2", "dcm", "fits", "mrc", "exr", "tga", "pcx", "sgi"]:
+        field_files.make(f"seeds/a.{suffix}")
+    for suffix in ("gif", "png", "webp"):
+        animate(f"seeds/moving.{suffix}")
     rng = random.Random(0)
     Path("d").mkdir()
     for path in [
@@ -51,7 +57,7 @@ def test_damaged_images(nlm):
             )
     result = nlm("denoise", "d", "-p", "fast", "--json", "-q", "--max-pixels", 10**6, status=1)
     failures = [record for record in result.records if record["status"] == "failed"]
-    assert len(result.records) == 12 * ROUNDS and len(result.err.splitlines()) == len(failures)
+    assert len(result.records) == 26 * ROUNDS and len(result.err.splitlines()) == len(failures)
     assert [record for record in failures if "unexpected" in record["error"]] == []
     assert all(Path(r["output"]).exists() == (r["status"] == "done") for r in result.records)
 

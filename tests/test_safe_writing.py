@@ -11,16 +11,21 @@ import numpy as np
 import pytest
 import tifffile
 
+import field_files
 from nlm_cli.errors import NlmError
 from nlm_cli.io import atomic, formats, npy, tiff
 from nlm_cli.io.files import save_stack
-from support import SAMPLES, as_bytes, blobs, coffee, files_under, noisy, save
+from support import SAMPLES, as_bytes, blobs, files_under, noisy
 
 # Each limit gets the command in a process of its own, forked so that it need not import again.
 UNDER_LIMITS = """
 import json, os, resource, sys
 import nibabel, nlm_cli.cli.denoise, nlm_cli.io.png, nlm_cli.io.tiff, nlm_cli.io.webp
+import importlib
 from nlm_cli.cli.main import main
+
+for module in {libraries}:
+    importlib.import_module(module)
 
 for limit in {limits}:
     errors, into = os.pipe()
@@ -33,6 +38,7 @@ for limit in {limits}:
     with open(errors) as said:
         print(json.dumps([said.read(), os.waitstatus_to_exitcode(os.wait()[1])]), flush=True)
 """
+LIBRARIES = {".dcm": "pydicom", ".fits": "astropy.io.fits"}  # slow to load in every child
 TIFFS = {
     "plain.tif": {},
     "lzw.tif": {"compression": "lzw", "tile": (16, 16)},
@@ -50,13 +56,15 @@ def make(name):
     elif name.endswith(".npy"):
         np.save(name, stack)
     else:
-        save(name, as_bytes(noisy(coffee(64))))
+        field_files.make(name)
 
 
 def fails_at_every_limit(python, arguments, size, count):
     limits = [*np.linspace(8, size - 10, count - 5, dtype=int).tolist(), *range(size - 5, size)]
     before = files_under(".")
-    ends = python(UNDER_LIMITS.format(limits=limits, arguments=arguments)).splitlines()
+    libraries = [module for end, module in LIBRARIES.items() if end in arguments[1]]
+    code = UNDER_LIMITS.format(limits=limits, arguments=arguments, libraries=libraries)
+    ends = python(code).splitlines()
     assert len(ends) == count and files_under(".") == before
     for said, status in map(json.loads, ends):
         assert status == 1 and "no space left" in said and "Traceback" not in said, said

@@ -8,12 +8,14 @@ import numpy as np
 
 from nlm_cli.batch.companions import notes_on_companions
 from nlm_cli.batch.cores import Cores
+from nlm_cli.batch.history import history_with
 from nlm_cli.batch.plan import Job
 from nlm_cli.batch.surveys import levels_by_frame
 from nlm_cli.batch.tasks import Done, Output, admitted
 from nlm_cli.io import formats
 from nlm_cli.io.convert import for_format, retyped
 from nlm_cli.io.files import open_input, write_image
+from nlm_cli.io.record import Saving
 from nlm_cli.kernels.runtime import Progress
 from nlm_cli.noise.synthesis.recipe import NoiseMaker, Recipe
 from nlm_cli.pipeline.levels import cast_colours, convert, keep_no_data
@@ -56,6 +58,8 @@ class AddNoiseTask:
                 for number, frame in enumerate(image.frames)
             ]
             result = for_format(replace(image, frames=frames), target)
-            notes = write_image(result, job.output, self.output.overwrite, self.output.quality)
+            history = history_with(f"Noise added ({self.recipe.label})", self.recipe, self.seed)
+            saving = Saving(self.output.quality, cores.threads, history)
+            notes = write_image(result, job.output, self.output.overwrite, saving)
             facts = self.recipe.facts(levels_of(image.frames[0]).range) | {"seed": self.seed}
         return Done(facts, [*result.notes, *notes, *notes_on_companions(job)])

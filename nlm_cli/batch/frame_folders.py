@@ -20,9 +20,17 @@ from nlm_cli.io.files import read_image
 from nlm_cli.io.record import Frame, ImageFile, Limits
 from nlm_cli.kernels.runtime import Progress, ignore_progress
 from nlm_cli.noise.model import NoiseModel
-from nlm_cli.source import Array
+from nlm_cli.samples import cast
+from nlm_cli.source import ALL, Array, Source
 
-Run = tuple[str, ...]
+
+@dataclass(frozen=True)
+class Run:
+    """The files of one sequence or volume."""
+
+    paths: tuple[str, ...]
+    spacing: float | None = None  # from slice to slice, in pixels
+    dtype: np.dtype[Any] | None = None  # that holds them all, if their own types differ
 
 
 def natural_order(path: str) -> tuple[list[str | int], str]:
@@ -62,15 +70,25 @@ def kind_of_frame(path: str, limits: Limits) -> object:
     )
 
 
-def _unopened(path: str, like: Frame, limits: Limits) -> Frame:
-    def read(rows: slice) -> Array:
+def _unopened(path: str, like: Frame, limits: Limits, dtype: np.dtype[Any] | None) -> Frame:
+    def read(part: Callable[[Source], Array]) -> Array:
         try:
             with open(path, "rb") as file:
-                return np.array(read_image(file, limits).frames[0].pixels(rows))
+                return np.array(part(read_image(file, limits).frames[0].source))
         except (NlmError, OSError) as error:
             raise NlmError(f"its neighbour {path}: {describe(error)}") from error
 
-    return like.reading(read)
+    def is_inside(_: slice, rows: slice) -> Array:
+        everywhere = Source.of(np.broadcast_to(True, (*like.source.shape[:3], 1)))
+        return read(lambda source: (source.mask or everywhere).read(ALL, rows))
+
+    def pixels(rows: slice) -> Array:
+        return read(lambda source: source.read(ALL, rows)[0]).astype(dtype or like.source.dtype)
+
+    source = like.reading(pixels, dtype).source
+    return replace(
+        like, source=replace(source, mask=source.mask and replace(source.mask, read=is_inside))
+    )
 
 
 @dataclass(frozen=True)
@@ -82,8 +100,12 @@ class _OneFrame:
 
     def result(self, image: ImageFile) -> ImageFile:
         read = functools.cache(functools.partial(self.sequence.slice_of_volume, self.number))
-        frame = image.frames[0].reading(lambda rows: read()[rows], self.sequence.dtype)
-        return replace(image, frames=[frame])
+        dtype = self.sequence.dtype or image.frames[0].source.dtype
+
+        def pixels(rows: slice) -> Array:
+            return read()[rows] if read().dtype.name == dtype.name else cast(read()[rows], dtype)
+
+        return replace(image, frames=[image.frames[0].reading(pixels, dtype)])
 
     def changes_nothing(self) -> bool:
         return self.sequence.denoiser(self.sequence.places[self.number][0][0]).is_copy
@@ -113,35 +135,38 @@ class FrameFolderTask(DenoiseTask):
         if job.input not in self.places:
             return super().denoised(job, image, dtype, cores, progress)
         run, number = self.places[job.input]
-        if run[0] not in self.in_work:
+        if run.paths[0] not in self.in_work:
             while self.in_work:
                 self.in_work.popitem()[1].close()
             # The first file's hints serve all, so that a resumed run finds the same noise.
-            with open(run[0], "rb") as file:
+            with open(run.paths[0], "rb") as file:
                 like = read_image(file, self.output.limits).frames[0]
-            frames = [_unopened(path, like, self.output.limits) for path in run]
-            whole = ImageFile(image.format, frames)
-            self.in_work[run[0]] = DenoisedFrames(
+            frames = [_unopened(path, like, self.output.limits, run.dtype) for path in run.paths]
+            whole = ImageFile(image.format, frames, find_slice_spacing=lambda: run.spacing)
+            self.in_work[run.paths[0]] = DenoisedFrames(
                 whole, self.settings, dtype, cores, ignore_progress
             )
-        return _OneFrame(self.in_work[run[0]], number)
+        return _OneFrame(self.in_work[run.paths[0]], number)
+
+
+def joined(task: DenoiseTask, jobs: list[Job], runs: list[Run]) -> tuple[DenoiseTask, list[Job]]:
+    """The task that takes each run as one. `jobs` must be in the runs' order."""
+    places = {path: (run, n) for run in runs for n, path in enumerate(run.paths)}
+    if any(
+        j.input in places and os.path.realpath(j.input) == os.path.realpath(j.output) for j in jobs
+    ):
+        raise UsageError("frames cannot be replaced while their neighbours need them; change -o")
+    return FrameFolderTask(task.settings, task.output, task.residual_gain, places), jobs
 
 
 def as_sequences(task: DenoiseTask, jobs: Sequence[Job]) -> tuple[DenoiseTask, list[Job]]:
     """Neighbours by name that are alike in size and type make a sequence."""
     ordered: list[Job] = []
-    places: dict[str, tuple[Run, int]] = {}
+    runs: list[Run] = []
     for folder in by_folder(jobs, lambda job: job.input):
         ordered += folder
         paths = [job.input for job in folder if not job.problem and os.path.isfile(job.input)]
         kind_of = functools.partial(kind_of_frame, limits=task.output.limits)
-        for _, alike in itertools.groupby(paths if len(paths) > 1 else [], kind_of):
-            if len(run := tuple(alike)) > 1:
-                places |= {path: (run, number) for number, path in enumerate(run)}
-    if any(
-        j.input in places and os.path.realpath(j.input) == os.path.realpath(j.output) for j in jobs
-    ):
-        raise UsageError("frames cannot be replaced while their neighbours need them; change -o")
-    if not places:
-        return task, list(jobs)
-    return FrameFolderTask(task.settings, task.output, task.residual_gain, places), ordered
+        groups = itertools.groupby(paths if len(paths) > 1 else [], kind_of)
+        runs += [run for _, alike in groups if len((run := Run(tuple(alike))).paths) > 1]
+    return joined(task, ordered, runs) if runs else (task, list(jobs))

@@ -140,9 +140,10 @@ class DenoisedFrames:
         )
 
     def changes_nothing(self) -> bool:
-        if len(self.frames) > 1 and not all(frame.bilevel for frame in self.frames):
-            return False
-        return self.denoiser(0).is_copy
+        if len(self.frames) == 1 or all(frame.bilevel for frame in self.frames):
+            return self.denoiser(0).is_copy
+        sigma = self.settings.noise.sigma  # an estimate for every frame would be made twice
+        return sigma is not None and sigma.amount == 0 and self.denoiser(0).is_copy
 
     def findings(self) -> tuple[NoiseModel | None, list[str]]:
         """After the work: the median frame's noise, and what to tell the user."""

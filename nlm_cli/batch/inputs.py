@@ -1,18 +1,22 @@
 """From arguments, folders and lists to the files that are meant."""
 
+import functools
 import os
 import sys
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from importlib import import_module
+from importlib.util import find_spec
 
-from nlm_cli.errors import UsageError, describe
+from nlm_cli.errors import UsageError, describe, how_to_install
 from nlm_cli.io import formats
 from nlm_cli.io.atomic import STANDARD_STREAM
 from nlm_cli.text import marked_encoding
 
 Unread = Counter[str]  # images in formats that nlm does not read, by suffix
 VIDEO = "video"  # the key there for videos that were not asked for
+EXTRA = "extra "  # and with an extra's name after it, for the files that need it
 
 
 @dataclass(frozen=True)
@@ -59,6 +63,41 @@ def _is_earlier_output(name: str, siblings: set[str], tag: str) -> bool:
     return any(each.endswith(tag) and each[: -len(tag)] in siblings for each in (name, stem))
 
 
+def _kind_of(path: str) -> formats.Format | None:
+    """By name, if that can tell. DICOM files often have no suffix, or a number."""
+    named = formats.by_name(path)
+    if named and not path.lower().endswith(named.shared_suffixes):
+        return named
+    if formats.unread_suffix(path):
+        return None
+    try:
+        with open(path, "rb") as file:
+            head = file.read(formats.HEAD_BYTES)
+    except OSError:
+        return named
+    if named:
+        return named if formats.by_content(head) is named else None
+    return formats.FORMATS["dicom"] if head[128:132] == b"DICM" else None
+
+
+@functools.cache
+def _is_installed(module: str) -> bool:
+    return find_spec(module) is not None
+
+
+def _holds_picture(kind: formats.Format, path: str) -> bool:
+    return kind.name != "dicom" or import_module(kind.module).holds_picture(path)
+
+
+def missing_extras(unread: Unread) -> list[str]:
+    """What to install for the files that were passed over."""
+    counts = {key.removeprefix(EXTRA): n for key, n in unread.items() if key.startswith(EXTRA)}
+    return [
+        f"{n} {extra.upper()} file(s), which need {how_to_install(extra)}"
+        for extra, n in sorted(counts.items())
+    ]
+
+
 def _walk(
     root: str,
     folder: str,
@@ -81,12 +120,17 @@ def _walk(
     # A link to an image that is gone is reported; a pipe or a link to itself is passed over.
     for path in paths:
         dangling = os.path.islink(path) and not os.path.lexists(os.path.realpath(path))
-        is_video = formats.video_by_name(path)
-        if (formats.by_name(path) or (videos and is_video)) and (os.path.isfile(path) or dangling):
+        is_video, is_file = formats.video_by_name(path), os.path.isfile(path)
+        kind = _kind_of(path) if is_file and not is_video else formats.by_name(path)
+        if is_file and kind and kind.extra and not _is_installed(kind.extra[1]):
+            unread[EXTRA + kind.extra[0]] += 1
+        elif is_file and kind and not _holds_picture(kind, path):
+            continue
+        elif (kind or (videos and is_video)) and (is_file or dangling):
             yield Input(path, root)
-        elif is_video and os.path.isfile(path):
+        elif is_video and is_file:
             unread[VIDEO] += 1
-        elif (suffix := formats.unread_suffix(path)) and os.path.isfile(path):
+        elif (suffix := formats.unread_suffix(path)) and is_file:
             unread[suffix] += 1
     for path in sorted(paths, key=os.path.islink) if recurse else []:
         real = os.path.realpath(path)
@@ -117,8 +161,9 @@ def find_inputs(
         hint = "" if recurse else "; -r looks in its subfolders"
         if passed.pop(VIDEO, 0):
             hint = "; 'nlm denoise --videos' takes its videos"
-        hint = (
-            f" that nlm reads, only {', '.join(sorted(passed))}; convert them" if passed else hint
-        )
+        if lacking := missing_extras(passed):
+            hint = f" that nlm reads, only {'; and '.join(lacking)}"
+        elif passed:
+            hint = f" that nlm reads, only {', '.join(sorted(passed))}; convert them"
         inputs += found or [Input(argument, argument, f"no images in this folder{hint}")]
     return inputs

@@ -67,10 +67,19 @@ class Residual:
     def image(self, target: Format, gain: float | None) -> ImageFile:
         """Plain differences where the format and the input's type allow; else around mid-grey."""
         dtype = self.noisy.frames[0].source.dtype
-        is_nifti = target.name.startswith("nifti")
-        if is_nifti or target.name == "npy" or (target.dtypes is None and dtype.kind == "f"):
+        is_nifti, holds_floats = (
+            target.name.startswith("nifti"),
+            "float32" in (target.dtypes or ["float32"]),
+        )
+        if target.name.startswith(("nifti", "npy", "fits", "mrc", "exr")) or (
+            holds_floats and dtype.kind == "f"
+        ):
             dtype = np.dtype(np.float32)
-        elif dtype.name != "uint16" or "uint16" not in (target.dtypes or ["uint16"]):
+        elif (
+            dtype.name != "uint16"
+            or target.name in ("avif", "heif")
+            or "uint16" not in (target.dtypes or ["uint16"])
+        ):
             dtype = np.dtype(np.uint8)
 
         def read(number: int, rows: slice) -> Array:
@@ -92,4 +101,4 @@ class Residual:
             frames.append(Frame(source, noisy.cmyk, metadata=Metadata(exif=exif)))
         if is_nifti:
             return replace(self.noisy, frames=frames, retyped=True, stored_type=dtype.name)
-        return ImageFile("", frames, find_grid=self.noisy.find_grid)
+        return ImageFile("", frames, find_grid=self.noisy.find_grid, timing=self.noisy.timing)

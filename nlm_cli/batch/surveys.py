@@ -22,19 +22,19 @@ from nlm_cli.source import Array, Source, stacked
 def levels_by_frame(
     frames: Sequence[Frame], data_range: float | None, dtype: np.dtype[Any] | None = None
 ) -> Callable[[Frame], Levels]:
-    """Frames of one type share a data range. It is inferred when first needed."""
+    """Frames of one type and group share a data range. It is inferred when first needed."""
     groups = defaultdict(list)
     for frame in frames:
-        groups[frame.source.dtype, frame.source.peak].append(frame.source)
+        groups[frame.source.dtype, frame.source.peak, frame.group].append(frame.source)
         if is_rescaled(frame.source, dtype) and frame.source.no_data is not None:
             raise NlmError(f"its no-data value has no place in {dtype}; use a float --dtype")
 
     @functools.cache
-    def of_group(key: tuple[np.dtype[Any], int | None]) -> Levels:
+    def of_group(key: tuple[np.dtype[Any], int | None, int]) -> Levels:
         # Where the range decides the output's values, a sample of the frames will not do.
         return scene_levels(groups[key], data_range, exact=is_rescaled(groups[key][0], dtype))
 
-    return lambda frame: of_group((frame.source.dtype, frame.source.peak))
+    return lambda frame: of_group((frame.source.dtype, frame.source.peak, frame.group))
 
 
 def _marked(image: ImageFile, content: Content) -> list[Frame]:
@@ -110,7 +110,7 @@ class Surveys:
         for first, source in sorted(self.sources.items()):
             if not frames[first].bilevel and source.dtype.kind != "b":
                 traits = source.shape, source.dtype, source.peak, source.rgb, source.alpha
-                groups[channels[first], source.no_data, *traits].append(first)
+                groups[channels[first], frames[first].group, source.no_data, *traits].append(first)
         self.places: dict[int, tuple[Series, int]] = {}
         for group in groups.values():
             sources = [self.sources[first] for first in group]

@@ -13,13 +13,14 @@ import numpy as np
 from nlm_cli.batch.companions import notes_on_companions
 from nlm_cli.batch.cores import SMALL, Cores
 from nlm_cli.batch.frames import DenoisedFrames
+from nlm_cli.batch.history import history_of
 from nlm_cli.batch.plan import Job
 from nlm_cli.batch.residual import Residual
 from nlm_cli.io import formats
 from nlm_cli.io.atomic import write_bytes
 from nlm_cli.io.convert import for_format, retyped
 from nlm_cli.io.files import open_input, read_image, write_image
-from nlm_cli.io.record import ImageFile, Limits
+from nlm_cli.io.record import ImageFile, Limits, Saving
 from nlm_cli.kernels.runtime import Progress
 from nlm_cli.noise.model import NoiseModel
 from nlm_cli.pipeline.settings import Settings
@@ -94,18 +95,20 @@ class DenoiseTask:
                 write_residual = functools.partial(write_image, removed, job.residual, True)
             result = for_format(result, target)
             # Encoding again would cost a lossy file quality, and a bilevel one its compactness.
-            fragile = image.lossy or image.frames[0].bilevel
+            fragile = image.lossy or image.frames[0].bilevel or target.is_copied
             as_it_was = target.name == image.format and not (
                 output.dtype or output.quality or job.residual
             )
             if fragile and as_it_was and denoised.changes_nothing():
-                image.frames[0].pixels()  # a damaged file must still fail
+                for frame in image.frames:
+                    frame.pixels()  # a damaged file must still fail
                 file.seek(0)
                 write_bytes(job.output, file.read(), output.overwrite)
                 on_file = []
             else:
                 # The output is named last: once it exists, --skip-existing takes the job for done.
-                arguments = job.output, output.overwrite, output.quality, write_residual
+                saving = Saving(output.quality, cores.threads, history_of(self.settings))
+                arguments = job.output, output.overwrite, saving, write_residual
                 on_file = [*result.notes, *write_image(result, *arguments)]
         model, notes = denoised.findings()
         if model and self.settings.noise.is_estimated and not image.frames[0].bilevel:

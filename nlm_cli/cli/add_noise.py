@@ -7,6 +7,7 @@ import click
 from nlm_cli.batch.adding_noise import AddNoiseTask
 from nlm_cli.cli import options
 from nlm_cli.cli.file_batch import output_of, run_file_batch
+from nlm_cli.cli.headings import Headed
 from nlm_cli.errors import UsageError
 from nlm_cli.noise.known import NoiseSettings, Sigma
 from nlm_cli.noise.synthesis.recipe import USUAL_CAMERA_SIGMA, Recipe
@@ -38,7 +39,7 @@ def recipe_of(values: options.Values, sigma: str | None, peak: object) -> Recipe
     )
 
 
-@click.command("add-noise", epilog=EXAMPLES)
+@click.command("add-noise", cls=Headed, epilog=EXAMPLES)
 @options.inputs
 @click.option(
     "-s",

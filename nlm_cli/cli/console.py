@@ -8,8 +8,10 @@ import sys
 import threading
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from typing import Any
+
+from nlm_cli.io.chatter import STREAMS_IN_USE
 
 _bars: list[Any] = []
 
@@ -32,10 +34,7 @@ def printable(text: str) -> str:
 
 @contextmanager
 def _clear_of_bars() -> Iterator[None]:
-    if not _bars:
-        yield
-        return
-    with _bars[-1].external_write_mode(file=sys.stderr):
+    with STREAMS_IN_USE, _bars[-1].external_write_mode(file=sys.stderr) if _bars else nullcontext():
         yield
 
 

@@ -1,6 +1,5 @@
 """`nlm denoise`, and one command like it for each method."""
 
-import functools
 import inspect
 from importlib import import_module
 from typing import Any
@@ -12,8 +11,8 @@ from nlm_cli.batch.routing import ForVideo
 from nlm_cli.batch.tasks import DenoiseTask
 from nlm_cli.cli import console, options
 from nlm_cli.cli.file_batch import output_of, run_file_batch
+from nlm_cli.cli.headings import Headed
 from nlm_cli.parameters import POSITIVE, specs_of
-from nlm_cli.pipeline.settings import make_settings
 
 EXAMPLES = """\b
 Examples:
@@ -54,23 +53,15 @@ shared_options = options.together(
 
 
 def _run(method: str | None, parameters: options.Values, values: options.Values) -> int:
-    settings = functools.partial(
-        make_settings,
-        options.known_noise_of(values),
-        method=method,
-        parameters=parameters,
-        seed=values["seed"],
-        content=options.content_of(values),
-        **options.filtering_of(values),
-    )
+    settings = options.settings_of(values, method, parameters)
     output = output_of(values)
     task = DenoiseTask(settings(), output, values["residual_gain"])
     video = ForVideo(settings, values["temporal"], output, values["lossless"], console.show_frames)
     return run_file_batch(task, "_denoised", values, video)
 
 
-@click.command("denoise", epilog=EXAMPLES)
-@click.option("-m", "--method", type=click.Choice(methods.NAMES), help="[default: the profile's]")
+@click.command("denoise", cls=Headed, epilog=EXAMPLES)
+@options.method
 @shared_options
 @options.assignments
 def command(**values: Any) -> int:
@@ -91,6 +82,7 @@ def method_command(name: str) -> click.Command:
 
     @click.command(
         name,
+        cls=Headed,
         help=f"{about}\n\nParameters that are not given come from the profile.",
         epilog=examples,
     )

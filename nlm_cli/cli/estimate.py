@@ -3,7 +3,6 @@
 import json
 import os
 from collections import defaultdict
-from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -14,7 +13,9 @@ from nlm_cli.batch.inputs import Input, find_inputs
 from nlm_cli.batch.outcome import Outcome
 from nlm_cli.batch.surveys import Surveys
 from nlm_cli.cli import console, options
+from nlm_cli.cli.explaining import wrapped
 from nlm_cli.cli.file_batch import require_piped
+from nlm_cli.cli.headings import Headed
 from nlm_cli.cli.outcomes import run_and_report
 from nlm_cli.cli.side_files import require_free
 from nlm_cli.errors import NlmError, UsageError
@@ -72,27 +73,6 @@ def _finding_of(surveys: Surveys) -> Finding | None:
     return Finding(replace(whole.model, dtype=found[0].model.dtype), found[0].levels, whole.doubt)
 
 
-def _description(model: NoiseModel, levels: Levels, doubt: str | None) -> Iterator[str]:
-    yield f"  {model.sigma / levels.range:.2%} of the data range, {levels.range:g}"
-    for number, part in enumerate(model.parts, 1):
-        yield f"  channel {number}:"
-        yield from (f"  {line}" for line in _description(part, levels, None))
-    if model.origin and model.kind == "poisson":
-        yield "  variance = gain * (value - origin), origin " + "/".join(
-            f"{v:.4g}" for v in model.origin
-        )
-    if model.scales and (model.channels > 1 or len(model.scales) > 1):
-        names = "brightness/red-blue/green-magenta" if model.opponent else "each channel"
-        for halvings, scale in enumerate(model.scales):
-            sigmas = "/".join(f"{sigma * 2**halvings:.3g}" for sigma in scale)
-            yield f"  at {2**halvings:2} px: {sigmas}" + ("" if halvings else f" ({names})")
-    if model.factor:
-        points = zip(model.brightness, model.factor, strict=True)
-        yield "  by brightness: " + ", ".join(f"x{factor:.2f} at {at:.4g}" for at, factor in points)
-    if doubt:
-        yield f"  {doubt}"
-
-
 def _report(path: str, finding: Finding | None, as_json: bool) -> None:
     if as_json and finding:
         model, levels, doubt = finding
@@ -105,12 +85,12 @@ def _report(path: str, finding: Finding | None, as_json: bool) -> None:
         summary = finding.model.summary() if finding else f"{TOO_LITTLE}; denoise it with --sigma"
         for line in [
             f"{console.printable(path)}: {summary}",
-            *(_description(*finding) if finding else ()),
+            *(wrapped(*finding) if finding else ()),
         ]:
             console.emit(line)
 
 
-@click.command("estimate", epilog=EXAMPLES)
+@click.command("estimate", cls=Headed, epilog=EXAMPLES)
 @options.inputs
 @options.noise_kind
 @options.content
@@ -129,7 +109,7 @@ def _report(path: str, finding: Finding | None, as_json: bool) -> None:
 @options.as_json
 @options.general
 def command(**values: Any) -> int:
-    """Show the noise that nlm sees in each image.
+    """Describe the noise that nlm sees in each image.
 
     Of several images, --save and --plot take the one with the median noise.
     """

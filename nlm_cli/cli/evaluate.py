@@ -13,6 +13,7 @@ from nlm_cli.batch.outcome import Outcome
 from nlm_cli.batch.plan import in_shard
 from nlm_cli.cli import options
 from nlm_cli.cli.add_noise import recipe_of
+from nlm_cli.cli.headings import Headed
 from nlm_cli.cli.outcomes import run_and_report
 from nlm_cli.cli.side_files import require_free
 from nlm_cli.cli.tables import Printer
@@ -130,7 +131,7 @@ def _cases(values: options.Values, names: list[str], recipes: list[Recipe | None
     return cases
 
 
-@click.command("evaluate", epilog=EXAMPLES)
+@click.command("evaluate", cls=Headed, epilog=EXAMPLES)
 @options.inputs
 @click.option(
     "-s",

@@ -6,8 +6,9 @@ import time
 from collections import Counter
 from typing import Any
 
+from nlm_cli.batch.dicom_series import as_volumes
 from nlm_cli.batch.frame_folders import FrameFolderTask, as_sequences
-from nlm_cli.batch.inputs import VIDEO, Unread
+from nlm_cli.batch.inputs import VIDEO, Unread, missing_extras
 from nlm_cli.batch.outcome import Outcome
 from nlm_cli.batch.plan import Job, Request, in_shard, make_plan
 from nlm_cli.batch.routing import ForVideo, PictureOrVideo
@@ -83,7 +84,8 @@ def _summary(counts: Counter[str], unread: Unread, seconds: float, dry_run: bool
     text = ", ".join(f"{counts[kind]} {kind}" for kind in kinds) + f" in {seconds:.1f} s"
     if videos := unread[VIDEO]:
         text += f"; passed over {videos} video{'s' * (videos > 1)} (see 'nlm denoise --videos')"
-    passed = ", ".join(f"{n} {suffix}" for suffix, n in sorted(unread.items()) if suffix != VIDEO)
+    text += "".join(f"; passed over {files}" for files in missing_extras(unread))
+    passed = ", ".join(f"{n} {suffix}" for suffix, n in sorted(unread.items()) if suffix[0] == ".")
     return f"{text}; passed over, in formats that nlm does not read: {passed}" if passed else text
 
 
@@ -104,10 +106,12 @@ def run_file_batch(task: FileTask, tag: str, values: Values, video: ForVideo | N
     )
     unread = Unread()
     jobs = make_plan(request, unread)
-    if values.get("temporal") and isinstance(task, DenoiseTask) and not values["dry_run"]:
-        task, jobs = as_sequences(task, jobs)
+    if isinstance(task, DenoiseTask) and task.settings.joins_slices and not values["dry_run"]:
+        task, jobs = (as_volumes if task.settings.volume else as_sequences)(task, jobs)
     if (in_order := isinstance(task, FrameFolderTask)) and values["scheduler"]:
-        raise UsageError("a folder of frames is one sequence, for one machine; drop --scheduler")
+        raise UsageError(
+            "a folder of frames or slices is one whole, for one machine; drop --scheduler"
+        )
     if video is not None:
         task = PictureOrVideo(task, video)
     jobs = [job for job in jobs if in_shard(job.key, values["shard"])]

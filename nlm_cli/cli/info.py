@@ -12,7 +12,7 @@ from nlm_cli.kernels import _native
 from nlm_cli.kernels.runtime import active_tier
 from nlm_cli.machine import thread_count
 
-CODECS = ("imagecodecs", "tifffile", "pillow")
+CODECS = ("imagecodecs", "tifffile", "pillow", "imageio")
 EXTRAS = {
     "tomography": "h5py",
     "baselines": "skimage",
@@ -20,7 +20,7 @@ EXTRAS = {
     "nifti": "nibabel",
     "cluster": "distributed",
     "video": "av",
-}
+} | dict(each.extra for each in formats.FORMATS.values() if each.extra)
 
 
 @click.command("info", epilog="\b\nExample:\n  nlm info --json")
@@ -28,7 +28,7 @@ EXTRAS = {
 @options.as_json
 @options.debug
 def command(threads: int | None, as_json: bool) -> None:
-    """Version, instruction set in use, threads and codecs."""
+    """Version, instruction set in use, threads and formats."""
     facts: dict[str, Any] = {
         "version": __version__,
         "isa": active_tier(),

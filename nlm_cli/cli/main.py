@@ -10,21 +10,30 @@ import click
 
 from nlm_cli import __version__, methods
 
-COMMANDS = {
-    "denoise": "Denoise files, folders or standard input.",
-    "estimate": "Show the noise that nlm sees in an image.",
-    "evaluate": "Add noise to clean images, denoise them and score the results.",
-    "compare": "PSNR, SSIM and MSE of two files, or of two folders.",
-    "add-noise": "Add seeded noise, for experiments.",
-    "weights": "Draw the weights that one pixel gives to its neighbours.",
-    "reconstruct": "Tomography: parallel, fan and cone beam.",
-    "profiles": "List the profiles, or print one.",
-    "completion": "Print a shell completion script.",
-    "info": "Version, instruction set, threads and codecs.",
+GROUPS = {
+    "Everyday commands": {
+        "denoise": "Denoise files, folders or standard input.",
+        "preview": "Show a few crops at several strengths, before a long run.",
+        "estimate": "Describe the noise that nlm sees in an image.",
+        "reconstruct": "Tomography: parallel, fan and cone beam.",
+    },
+    "Research": {
+        "evaluate": "Add noise to clean images, denoise them and score the results.",
+        "compare": "PSNR, SSIM and MSE of two files, or of two folders.",
+        "add-noise": "Add seeded noise, for experiments.",
+        "weights": "Draw the weights that one pixel gives to its neighbours.",
+    },
+    "Setup": {
+        "profiles": "List the profiles, or print one.",
+        "completion": "Print a shell completion script.",
+        "info": "Version, instruction set, threads and formats.",
+    },
 }
+COMMANDS = [name for commands in GROUPS.values() for name in commands]
 EXAMPLES = """\b
 Examples:
   nlm denoise photo.jpg
+  nlm preview photo.jpg
   nlm denoise img.png --sigma 20 --method gnlm
   nlm denoise -r scans -o clean --profile fast
   nlm evaluate clean.png --sigma 10,20,30 --method nlm,gnlm
@@ -52,8 +61,9 @@ class LazyGroup(click.Group):
         return _loaded(cmd_name.replace("-", "_")).command if cmd_name in COMMANDS else None
 
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
-        with formatter.section("Commands"):
-            formatter.write_dl(list(COMMANDS.items()))
+        for heading, commands in GROUPS.items():
+            with formatter.section(heading):
+                formatter.write_dl(list(commands.items()))
         with formatter.section("Denoise with one method, and set its parameters"):
             formatter.write_dl([(name, methods.summary(name)) for name in methods.NAMES])
 

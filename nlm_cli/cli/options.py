@@ -1,5 +1,6 @@
 """The options that commands share, each declared once."""
 
+import functools
 import re
 from collections.abc import Callable
 from typing import Any
@@ -17,13 +18,14 @@ from nlm_cli.machine import MAX_THREADS
 from nlm_cli.noise.known import NOISE, NoiseSettings, noise_settings
 from nlm_cli.parameters import POSITIVE, Spec, specs_of
 from nlm_cli.pipeline.content import CHANNEL_MODE, HOT_PIXELS, MOSAIC, Content, make_content
-from nlm_cli.pipeline.settings import GRAIN, SEED, STRENGTH
+from nlm_cli.pipeline.settings import GRAIN, SEED, STRENGTH, Settings, make_settings
 from nlm_cli.profiles import shipped_names
 
 Decorator = Callable[[Any], Any]
 Values = dict[str, Any]
 DTYPES = ("uint8", "uint16", "int16", "uint32", "int32", "float32", "float64")
 ALIASES = {"jpg": "jpeg", "tif": "tiff", "pgm": "pnm", "ppm": "pnm", "nii": "nifti"}
+ALIASES |= {"heic": "heif", "jxl": "jpegxl", "jp2": "jpeg2000", "dcm": "dicom"}
 
 
 class Checked(click.ParamType):  # type: ignore[type-arg]
@@ -119,13 +121,15 @@ outputs = together(
         "--format",
         callback=_parse_format,
         metavar="NAME",
-        help=f"One of {', '.join(formats.WRITABLE)}; for video, {', '.join(formats.VIDEOS)}.",
+        help="Such as png, tiff or mp4; 'nlm info' lists them.  [default: the input's]",
     ),
     click.option(
         "--dtype", type=click.Choice(DTYPES), metavar="TYPE", help=f"One of {', '.join(DTYPES)}."
     ),
     click.option(
-        "--quality", type=typed(Spec("", int, 1, 100)), help="For JPEG and WebP.  [default: 95]"
+        "--quality",
+        type=typed(Spec("", int, 1, 100)),
+        help="For lossy formats.  [default: visually lossless]",
     ),
 )
 sigma = click.option(
@@ -158,6 +162,9 @@ data_range = click.option(
 )
 seed = click.option(
     "--seed", type=typed(SEED), default=0, help="For the random numbers.  [default: 0]"
+)
+method = click.option(
+    "-m", "--method", type=click.Choice(methods.NAMES), help="The filter.  [default: the profile's]"
 )
 profile = click.option(
     "-p",
@@ -230,7 +237,7 @@ hot_pixels = click.option(
 threads = click.option(
     "--threads",
     type=typed(Spec("", int, 1, MAX_THREADS)),
-    help="[default: OMP_NUM_THREADS, or all cores]",
+    help="How many to use.  [default: OMP_NUM_THREADS, or all cores]",
 )
 machines = together(
     threads,
@@ -302,3 +309,16 @@ def content_of(values: Values) -> Content:
 def filtering_of(values: Values) -> Values:
     keys = "profile", "strength", "chroma_strength", "grain", "volume", "data_range"
     return {key: values[key] for key in keys} | {"temporal": bool(values["temporal"])}
+
+
+def settings_of(values: Values, method: str | None, parameters: Values) -> Callable[..., Settings]:
+    """Its keywords replace the options' values."""
+    return functools.partial(
+        make_settings,
+        known_noise_of(values),
+        method=method,
+        parameters=parameters,
+        seed=values["seed"],
+        content=content_of(values),
+        **filtering_of(values),
+    )

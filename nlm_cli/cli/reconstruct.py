@@ -10,6 +10,7 @@ import click
 import numpy as np
 
 from nlm_cli.cli import console, options
+from nlm_cli.cli.headings import Headed
 from nlm_cli.cli.side_files import require_free
 from nlm_cli.errors import UsageError, about
 from nlm_cli.evaluation.scores import score
@@ -202,7 +203,7 @@ def _slices(
             yield from part.voxels
 
 
-@click.command("reconstruct", epilog=EXAMPLES)
+@click.command("reconstruct", cls=Headed, epilog=EXAMPLES)
 @click.argument("path", metavar="SCAN", type=options.PATH)
 @click.option(
     "-o", "--output", type=options.PATH, required=True, help="The image or stack to write."

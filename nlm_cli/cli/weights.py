@@ -6,6 +6,7 @@ from typing import Any
 import click
 
 from nlm_cli.cli import console, options
+from nlm_cli.cli.headings import Headed
 from nlm_cli.cli.side_files import require_free
 from nlm_cli.errors import UsageError, about
 from nlm_cli.evaluation.weights import as_picture, weights_at
@@ -23,7 +24,7 @@ Examples:
 """
 
 
-@click.command("weights", epilog=EXAMPLES)
+@click.command("weights", cls=Headed, epilog=EXAMPLES)
 @click.argument("path", metavar="INPUT", type=options.PATH)
 @click.option("--at", required=True, metavar="X,Y", help="The pixel; 0,0 is the top left one.")
 @click.option(

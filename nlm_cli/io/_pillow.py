@@ -6,7 +6,6 @@ from typing import IO, Any
 import numpy as np
 from PIL import Image
 
-from nlm_cli.errors import NlmError
 from nlm_cli.io.record import Frame, Limits, Metadata, lazy_source
 from nlm_cli.source import Array
 
@@ -14,13 +13,8 @@ Image.MAX_IMAGE_PIXELS = None  # Limits does this job; Pillow's own limit refuse
 MODES = {1: "L", 2: "LA", 3: "RGB", 4: "RGBA"}
 
 
-def open_still(file: IO[bytes], format: str) -> Image.Image:
-    picture = Image.open(file, formats=[format])
-    if format != "JPEG" and getattr(picture, "is_animated", False):
-        raise NlmError(
-            f"animated {format} is not supported; split it into frames, or make it a TIFF"
-        )
-    return picture
+def open_picture(file: IO[bytes], format: str) -> Image.Image:
+    return Image.open(file, formats=[format])
 
 
 def frame_of(picture: Image.Image, limits: Limits, native: Any = None) -> Frame:

@@ -34,7 +34,7 @@ def read(file: IO[bytes], limits: Limits) -> ImageFile:
     if profile or is_calibrated:
         native = Native(space.ljust(COLOUR_SPACE.stop - COLOUR_SPACE.start, b"\0"), profile)
     file.seek(0)
-    frame = _pillow.frame_of(_pillow.open_still(file, "BMP"), limits, native)
+    frame = _pillow.frame_of(_pillow.open_picture(file, "BMP"), limits, native)
     if profile and space.startswith(EMBEDDED):
         frame = replace(frame, metadata=replace(frame.metadata, icc=profile))
     elif native:

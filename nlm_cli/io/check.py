@@ -11,8 +11,10 @@ def _outline(image: ImageFile) -> dict[str, object]:
     types = [image.stored_type or frame.source.dtype.name for frame in frames]
     if format.name == "npy":  # a narrow stack reads back as one picture with channels
         return {"samples": sum(frame.samples for frame in frames), "sample type": set(types)}
-    # BMP and WebP store grey as RGB, and WebP drops an alpha channel that is all opaque.
-    axes = 2 if format.name in ("bmp", "webp") else 3
+    if format.name.startswith("fits"):  # a scaling decides the type that is read
+        return {"shape": [frame.shape for frame in frames]}
+    # These may store grey as RGB, and drop an alpha channel that is all opaque.
+    axes = 2 if format.name in ("bmp", "webp", "gif", "sgi") else 3
     # A mask keeps its one bit under any --dtype.
     kinds = Counter(kind for kind, frame in zip(types, frames, strict=True) if not frame.is_mask)
     shapes = [frame.shape[:axes] for frame in frames]

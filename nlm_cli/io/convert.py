@@ -37,11 +37,15 @@ def _obstacle(frame: Frame, target: Format) -> str | None:
     source, (height, width, channels) = frame.source, frame.shape
     if source.alpha is not None and not target.alpha:
         return "alpha; use --format png or tiff"
+    if source.rgb and not target.rgb:
+        return "RGB; use --format tiff"
     if frame.cmyk and not target.cmyk:
         return "CMYK; use --format tiff or jpeg"
     expected = (4 if frame.cmyk else 3 if source.rgb else 1) + (source.alpha is not None)
     if channels != expected and not target.any_channels:
         return f"{channels} channels that are neither grey nor RGB; use --format tiff"
+    if target.name in ("avif", "heif") and frame.bits not in (8, *target.depths):
+        return f"{frame.bits}-bit samples; use --dtype uint8, or --format jpegxl"
     if target.dtypes and source.dtype.name not in target.dtypes:
         return f"{source.dtype.name} samples; use --dtype {target.dtypes[-1]}, or --format tiff"
     if max(height, width) > target.longest_side:
@@ -53,7 +57,7 @@ def _plain(frame: Frame, target: Format) -> Frame:
     """Spells out in the pixels what only the old format could say in its header."""
     source = frame.source
     keeps_peak = target.name == "pnm" or (
-        target.name == "tiff" and ((source.peak or 0) + 1).bit_count() == 1
+        frame.bits in target.depths and source.peak == 2**frame.bits - 1
     )
     stretched = source.peak and not keeps_peak
     if frame.white_is_zero or stretched or source.premultiplied:
@@ -72,7 +76,11 @@ def _plain(frame: Frame, target: Format) -> Frame:
         plain = replace(frame.source, premultiplied=False, peak=None if stretched else source.peak)
         frame = replace(frame, source=plain, white_is_zero=False)
     turn = UPRIGHT.get(exif.orientation(frame.metadata.exif))
-    if turn and "exif" not in target.metadata:
+    if turn and ("exif" not in target.metadata or target.turns_itself):
+        blob, xmp = exif.with_orientation(frame.metadata.exif, 1), frame.metadata.xmp
+        frame = replace(
+            frame, metadata=replace(frame.metadata, exif=blob, xmp=xmp and exif.upright_xmp(xmp))
+        )
         (transposed, down, across), stored, (height, width, channels) = turn, frame, frame.shape
         frame = frame.reading(
             lambda rows: stored.pixels().swapaxes(0, transposed)[::down, ::across][rows]
@@ -85,17 +93,21 @@ def _plain(frame: Frame, target: Format) -> Frame:
 def for_format(image: ImageFile, target: Format) -> ImageFile:
     """Touches no pixel, so a refusal comes before the work."""
     name, frames = target.name.upper(), image.frames
-    if target.name == "gif":
-        raise NlmError("GIF cannot hold a denoised picture's colours; use --format png")
-    same = target.module == f"nlm_cli.io.{image.format.removesuffix('-gz')}"
-    if target.name.startswith("nifti") and not same:
-        raise NlmError("NIfTI output needs a NIfTI input's header; use --format tiff or npy")
-    if len(frames) > 1 and not target.stacks:
+    same = target.name.removesuffix("-gz") == image.format.removesuffix("-gz")
+    if target.needs_own_header and not same:
+        kind = "NIfTI" if name.startswith("NIFTI") else name
+        raise NlmError(f"{kind} output needs a {kind} input's header; use --format tiff or npy")
+    if target.name == "dicom" and image.retyped:
+        raise NlmError("DICOM keeps its sample type; for another, add --format tiff")
+    if len(frames) > 1 and not (same or target.stacks or (image.timing and target.animates)):
         raise NlmError(f"{name} cannot hold {len(frames)} pages; use --format tiff")
-    if target.name == "npy" and len({(frame.shape, frame.source.dtype) for frame in frames}) > 1:
-        raise NlmError("NPY cannot hold pages of different sizes or types; use --format tiff")
+    if image.timing and image.timing.has_poster and target.animates and not same:
+        raise NlmError(f"{name} cannot hold a still picture beside an animation; use --format png")
+    is_one_array = target.name.startswith(("npy", "mrc", "fits")) and not same
+    if is_one_array and len({(frame.shape, frame.source.dtype) for frame in frames}) > 1:
+        raise NlmError(f"{name} cannot hold pages of different sizes or types; use --format tiff")
     for frame in frames:
-        if obstacle := _obstacle(frame, target):
+        if (image.retyped or not same) and (obstacle := _obstacle(frame, target)):
             raise NlmError(f"{name} cannot hold {obstacle}")
     if same:
         return replace(image, format=target.name)
@@ -103,6 +115,7 @@ def for_format(image: ImageFile, target: Format) -> ImageFile:
     keys = [key for key in LABELS if key not in target.metadata]
     lost = [LABELS[key] for key in keys if any(getattr(each, key) for each in held)]
     lost += dict.fromkeys(name for each in held for name in each.stays_behind)
+    lost += ["timing"] * bool(image.timing and not target.animates)
     notes = image.notes + (f"not carried into {name}: its {', '.join(lost)}",) * bool(lost)
     if target.name != "npy":  # an array holds values, not looks
         frames = [_plain(frame, target) for frame in frames]

@@ -1,6 +1,11 @@
 """EXIF, which is a small TIFF without pixels."""
 
-from nlm_cli.io.directories import EXIF, Directory, Layout
+import re
+
+import numpy as np
+
+from nlm_cli.io import portable
+from nlm_cli.io.directories import EXIF, SHORT, Directory, Layout
 from nlm_cli.io.stored import HeldBytes
 
 ORIENTATION, ISO = 274, 34855
@@ -22,6 +27,26 @@ def build(order: str, directory: Directory) -> bytes:
 def orientation(blob: bytes | None) -> int:
     layout, directory = parse(blob)
     return (*layout.numbers(directory.get(ORIENTATION)), 1)[0]
+
+
+def with_orientation(blob: bytes | None, number: int) -> bytes | None:
+    """In place where there is one, since maker notes may not move."""
+    if orientation(blob) == number:
+        return blob or None
+    layout, directory = parse(blob)
+    entry = layout.entry(SHORT, [number])
+    start = np.array([ORIENTATION, SHORT], layout.order + "u2").tobytes() + layout.word.pack(1)
+    if (
+        blob
+        and ORIENTATION in directory
+        and (at := blob.find(start, layout.word.unpack(blob[4:8])[0])) > 0
+    ):
+        return blob[: at + 8] + entry.data + blob[at + 10 :]
+    return build(layout.order, portable.moved(directory) | {ORIENTATION: entry})
+
+
+def upright_xmp(xmp: bytes) -> bytes:
+    return re.sub(rb"""(tiff:Orientation(?:=["']|>))[2-8]""", rb"\g<1>1", xmp)
 
 
 def iso(blob: bytes | None) -> int | None:

@@ -63,7 +63,7 @@ def write_image(
     image: ImageFile,
     path: str,
     overwrite: bool,
-    quality: int | None = None,
+    saving: Saving | None = None,
     before_naming: Callable[[], object] | None = None,
 ) -> list[str]:
     """`image` comes from `for_format`. Returns notes on what could not be kept."""
@@ -80,7 +80,9 @@ def write_image(
 
     writer = import_module(formats.FORMATS[image.format].module)
     with atomic_output(path, overwrite, check) as file:
-        return writer.write(image, file, Saving(quality, os.path.basename(path)))
+        return writer.write(
+            image, file, replace(saving or Saving(), file_name=os.path.basename(path))
+        )
 
 
 def load_stack(path: str, limits: Limits) -> Source:
@@ -131,7 +133,7 @@ def load_mask(path: str, limits: Limits) -> Array:
 
 def format_for(path: str) -> formats.Format:
     found = formats.by_name(os.path.basename(path))
-    if found is None or found.name not in formats.WRITABLE:
+    if found is None:
         raise UsageError(f"{path}: the suffix names no format that nlm writes; use .png or .tif")
     return found
 

@@ -6,12 +6,13 @@ from typing import IO
 
 from nlm_cli.errors import NlmError
 from nlm_cli.io import _pillow
-from nlm_cli.io.record import ImageFile, Limits, Saving
-from nlm_cli.source import Hints
+from nlm_cli.io.record import ImageFile, Limits, Saving, lazy_source
+from nlm_cli.source import Array, Hints
 
 DEFAULT_QUALITY = 95
 LONGEST_SEGMENT = 65500
 FINEST_DPI = 65535
+LARGE = 2**23  # samples
 # These describe how the old pixels were coded, and where further pictures lay in the old file.
 OUTDATED = (b"\xeeAdobe", b"\xe2MPF\0")
 # Other formats have a place for these, or no use.
@@ -27,15 +28,15 @@ class Native:
     segments: bytes
 
 
-def _segments(data: bytes) -> tuple[list[bytes], bytes]:
+def _segments(data: bytes) -> tuple[list[bytes], bytes | None]:
     """The application segments and comments, each as its marker's byte and then its body; and what
-    follows the picture."""
+    follows the picture, if it has an end."""
     found, at = [], 2
     while (match := MARKER.search(data, at)) and (marker := match[0][1]) != END:
         at = match.end() + max(int.from_bytes(data[match.end() : match.end() + 2]), 2)
         if marker >= FIRST_APPLICATION:
             found.append(bytes([marker]) + data[match.end() + 2 : at])
-    return found, data[match.end() :] if match else b""
+    return found, data[match.end() :] if match else None
 
 
 def _packed(segment: bytes) -> bytes:
@@ -47,17 +48,29 @@ def _name(segment: bytes) -> str:
     return next(known, f"APP{segment[0] - FIRST_APPLICATION} segment")
 
 
+def _decoded(data: bytes) -> Array:
+    """The same pixels as Pillow's, in little over half the time. It would not notice a cut."""
+    import imagecodecs
+
+    return imagecodecs.jpeg8_decode(data)
+
+
 def read(file: IO[bytes], limits: Limits) -> ImageFile:
-    found, trailer = _segments(file.read())
+    data = file.read()
+    found, trailer = _segments(data)
     file.seek(0)
     try:
-        picture = _pillow.open_still(file, "JPEG")
+        picture = _pillow.open_picture(file, "JPEG")
     except OSError as error:
         raise NlmError(
             "damaged, or a JPEG of more than 8 bits; get a fresh copy, or convert it to TIFF"
         ) from error
     kept = [segment for segment in found if not segment.startswith(OUTDATED)]
     frame = _pillow.frame_of(picture, limits, Native(b"".join(map(_packed, kept))))
+    if frame.samples > LARGE and not frame.cmyk and trailer is not None:
+        frame = replace(
+            frame, source=lazy_source(frame.shape, "uint8", lambda: _decoded(data), limits)
+        )
     tables = picture.quantization.values()  # type: ignore[attr-defined]
     hints = Hints(jpeg_tables=tuple(tuple(table) for table in tables if len(table) == 64))
     comments = b"\n".join(segment[1:].rstrip(b"\0") for segment in kept if segment[0] == COMMENT)
@@ -70,7 +83,9 @@ def read(file: IO[bytes], limits: Limits) -> ImageFile:
     )
     frame = replace(frame, source=replace(frame.source, hints=hints), metadata=metadata)
     note = "what follows its main picture (a preview, depth, gain map or video) is not kept"
-    return ImageFile("jpeg", [frame], lossy=True, notes=(note,) * bool(trailer.strip(b"\0\xff")))
+    return ImageFile(
+        "jpeg", [frame], lossy=True, notes=(note,) * bool((trailer or b"").strip(b"\0\xff"))
+    )
 
 
 def write(image: ImageFile, file: IO[bytes], saving: Saving) -> list[str]:

@@ -1,5 +1,6 @@
 """PNG. libpng handles the pixels; the other chunks are carried over as they are."""
 
+import itertools
 import struct
 import zlib
 from collections.abc import Iterator
@@ -9,13 +10,15 @@ from typing import IO
 import imagecodecs
 import numpy as np
 
-from nlm_cli.errors import NlmError
+from nlm_cli.io import _apng
 from nlm_cli.io.record import Damaged, Frame, ImageFile, Limits, Metadata, Saving, lazy_source
+from nlm_cli.source import Array
 
 SIGNATURE = b"\x89PNG\r\n\x1a\n"
 GREY, PALETTE = 0, 3
 CHANNELS = {GREY: 1, 2: 3, PALETTE: 3, 4: 2, 6: 4}
 PIXEL_CHUNKS = (b"IHDR", b"PLTE", b"tRNS", b"IDAT", b"IEND")
+ANIMATION_CHUNKS = (b"acTL", b"fcTL", b"fdAT")
 # These are marked unsafe to copy, but stay true of a denoised picture. Others so marked may not.
 STILL_TRUE = b"gAMA cHRM sRGB iCCP cICP mDCV cLLI sBIT bKGD tIME sPLT sCAL pCAL sTER".split()
 OF_OLD_PIXELS = (b"hIST", b"iDOT")  # a palette's counts, and an index into the old data
@@ -116,12 +119,10 @@ def read(file: IO[bytes], limits: Limits) -> ImageFile:
     data = header + file.read()
     chunks = list(_chunks(data))
     names = {name for name, _ in chunks}
-    if b"acTL" in names:
-        raise NlmError("animated PNG is not supported; split it into frames, or make it a TIFF")
     adds_alpha = b"tRNS" in names and colour_type in (GREY, 2, PALETTE)
     # Without the other chunks libpng has nothing to warn about.
     bare = SIGNATURE + b"".join(_packed(*chunk) for chunk in chunks if chunk[0] in PIXEL_CHUNKS)
-    others = [(name, bytes(body)) for name, body in chunks if name != b"IDAT"]
+    others = [(name, bytes(body)) for name, body in chunks if name not in (b"IDAT", b"fdAT")]
     shape = (height, width, CHANNELS[colour_type] + adds_alpha)
     dtype = np.dtype(np.uint16 if depth == 16 else np.uint8)
     frame = Frame(
@@ -130,14 +131,27 @@ def read(file: IO[bytes], limits: Limits) -> ImageFile:
         metadata=_metadata(others),
         native=Native(list(_kept(others, depth, colour_type, adds_alpha)), dtype.itemsize),
     )
-    unsafe = [name for name in names - {*PIXEL_CHUNKS, *OF_OLD_PIXELS} if not _stays_true(name)]
+    unsafe = [
+        name
+        for name in names - {*PIXEL_CHUNKS, *OF_OLD_PIXELS, *ANIMATION_CHUNKS}
+        if not _stays_true(name)
+    ]
     notes = [
         f"its {name.decode('latin-1')} chunk is tied to the old pixels, and is not kept"
         for name in sorted(unsafe)
     ]
     if data[len(SIGNATURE) + sum(len(body) + 12 for _, body in chunks) :].strip(b"\0"):
         notes.append("what follows its picture is not kept")
-    return ImageFile("png", [frame], notes=tuple(notes))
+    if b"acTL" not in names:
+        return ImageFile("png", [frame], notes=tuple(notes))
+
+    def decode(size: bytes, stream: bytes) -> Array:
+        tables = [chunk for chunk in others if chunk[0] in (b"PLTE", b"tRNS")]
+        parts = (b"IHDR", size + header[24:29]), *tables, (b"IDAT", stream), (b"IEND", b"")
+        return imagecodecs.png_decode(SIGNATURE + b"".join(_packed(*part) for part in parts))
+
+    frames, timing = _apng.frames_of(frame, chunks, decode, limits)
+    return ImageFile("png", frames, notes=tuple(notes), timing=timing)
 
 
 def _chunks_for(metadata: Metadata) -> Iterator[Chunk]:
@@ -155,18 +169,26 @@ def _chunks_for(metadata: Metadata) -> Iterator[Chunk]:
         yield b"iTXt", key.encode("latin-1", "replace")[:79] + b"\0" * 5 + value
 
 
-def write(image: ImageFile, file: IO[bytes], saving: Saving) -> list[str]:
-    frame = image.frames[0]
-    pixels = frame.packed_pixels()
+def _encoded(frame: Frame) -> bytes:
     # Run lengths after row filters pack photographs about as well as a full search, in a fifth
     # of its time.
-    encoded = imagecodecs.png_encode(pixels, strategy=imagecodecs.PNG.STRATEGY.RLE)
+    return imagecodecs.png_encode(frame.packed_pixels(), strategy=imagecodecs.PNG.STRATEGY.RLE)
+
+
+def write(image: ImageFile, file: IO[bytes], saving: Saving) -> list[str]:
+    frame, encoded = image.frames[0], _encoded(image.frames[0])
     if not isinstance(frame.native, Native):
         chunks = list(_chunks_for(frame.metadata))
-    elif frame.native.itemsize == pixels.itemsize:
+    elif frame.native.itemsize == frame.source.dtype.itemsize:
         chunks = frame.native.chunks
     else:
         chunks = [chunk for chunk in frame.native.chunks if chunk[0] not in (b"sBIT", b"bKGD")]
     file.write(encoded[:33] + b"".join(_packed(*chunk) for chunk in chunks))
-    file.write(memoryview(encoded)[33:])
+    if image.timing is None:
+        file.write(memoryview(encoded)[33:])
+        return []
+    stills = itertools.chain([encoded], map(_encoded, image.frames[1:]))
+    streams = (b"".join(body for name, body in _chunks(each) if name == b"IDAT") for each in stills)
+    for chunk in _apng.chunks_for(streams, encoded[16:24], image.timing):
+        file.write(_packed(*chunk))
     return []

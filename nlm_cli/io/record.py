@@ -5,6 +5,7 @@ import functools
 import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -49,6 +50,7 @@ class Frame:
     is_mask: bool = False  # it says which pixels of another frame count
     metadata: Metadata = field(default_factory=Metadata)
     native: Any = None  # what only the same format's writer understands
+    group: int = 0  # frames of different groups measure different things, in units of their own
 
     @property
     def shape(self) -> tuple[int, int, int]:
@@ -58,6 +60,10 @@ class Frame:
     def samples(self) -> int:
         height, width, channels = self.shape
         return height * width * channels
+
+    @property
+    def bits(self) -> int:
+        return (self.source.peak or 0).bit_length() or 8 * self.source.dtype.itemsize
 
     def pixels(self, rows: slice = ALL) -> Array:
         """With the axes (y, x, channel)."""
@@ -80,6 +86,15 @@ class Frame:
 
 
 @dataclass(frozen=True)
+class Timing:
+    """Of an animation."""
+
+    seconds: tuple[Fraction, ...]  # for which each frame shows
+    plays: int  # 0: for ever
+    has_poster: bool = False  # the first frame is only for viewers that cannot animate
+
+
+@dataclass(frozen=True)
 class ImageFile:
     format: str
     frames: Sequence[Frame]
@@ -96,6 +111,7 @@ class ImageFile:
     find_channels: Callable[[], list[int]] | None = None  # each frame's, where frames are channels
     retyped: bool = False  # the user chose the type
     stored_type: str | None = None  # for a format that scales its samples to the frames' values
+    timing: Timing | None = None
 
     def grid(self) -> tuple[int, ...]:
         found = self.find_grid() if self.find_grid else None
@@ -109,6 +125,8 @@ class ImageFile:
 
     def time_runs(self) -> list[list[int]]:
         """Empty unless the file names an axis as time."""
+        if self.timing:
+            return [list(range(self.timing.has_poster, len(self.frames)))]
         return self.find_sequences() if self.find_sequences else []
 
     def slice_spacing(self) -> float:
@@ -117,10 +135,20 @@ class ImageFile:
 
 
 @dataclass(frozen=True)
+class History:
+    """What was done to an image, for the formats that record it."""
+
+    text: str = "Written by nlm"  # in ASCII
+    key: str = ""  # differs between any two ways of doing it
+
+
+@dataclass(frozen=True)
 class Saving:
     """What a writer is told besides the image. It returns notes on what it could not keep."""
 
     quality: int | None = None
+    threads: int = 1
+    history: History = field(default_factory=History)
     file_name: str = ""
 
 

@@ -3,7 +3,7 @@
 import itertools
 from dataclasses import dataclass
 
-from nlm_cli.source import BAND_SAMPLES
+from nlm_cli.source import ALL, BAND_SAMPLES
 
 BLOCK_SAMPLES = 3 * 2048**2  # a method holds about ten float copies of its block
 # Blocks start on multiples of this. The kernels then add in the same order as on the whole
@@ -82,5 +82,5 @@ class BlockPlan:
         ]
         return list(itertools.product(slabs, spans(rows, self.shape[1], self.size[1], self.margin)))
 
-    def columns(self) -> list[Span]:
-        return spans(range(self.shape[2]), self.shape[2], self.size[2], self.margin)
+    def columns(self, wanted: slice = ALL) -> list[Span]:
+        return spans(range(self.shape[2])[wanted], self.shape[2], self.size[2], self.margin)

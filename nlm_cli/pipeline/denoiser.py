@@ -74,30 +74,31 @@ class Denoiser:
         slices: slice = ALL,
         rows: slice = ALL,
         dtype: np.dtype[Any] | None = None,
+        columns: slice = ALL,
     ) -> Array:
         """Part of the result, with the axes (z, y, x, channel), in the source's type or `dtype`."""
         source, makeup = self.source, self.survey.makeup
         dtype = source.dtype if dtype is None else dtype
         depth, height, width, channels = source.shape
-        zs, ys = range(depth)[slices], range(height)[rows]
+        zs, ys, xs = range(depth)[slices], range(height)[rows], range(width)[columns]
         if self.is_copy:
-            return convert(source.read(slices, rows), source, self.levels, dtype)
-        bands, columns = self.plan.bands(zs, ys), self.plan.columns()
-        output = np.empty((len(zs), len(ys), width, channels), dtype)
-        steps = iter(runtime.split([1] * (len(bands) * len(columns))))
+            return convert(source.read(slices, rows)[:, :, columns], source, self.levels, dtype)
+        bands, pieces = self.plan.bands(zs, ys), self.plan.columns(columns)
+        output = np.empty((len(zs), len(ys), len(xs), channels), dtype)
+        steps = iter(runtime.split([1] * (len(bands) * len(pieces))))
         for z, y in bands:
             band = source.read(z.read, y.read)
             inside = source.mask.read(z.read, y.read) if source.mask else None
             target = output[z.kept_from(zs.start), y.kept_from(ys.start)]
             if source.alpha is not None:
                 target[:] = convert(
-                    band[z.kept_in_read, y.kept_in_read], source, self.levels, dtype
+                    band[z.kept_in_read, y.kept_in_read, columns], source, self.levels, dtype
                 )
-            for x in columns:
+            for x in pieces:
                 within = None if inside is None else inside[:, :, x.read]
                 samples = band[:, :, x.read]
                 block = Prepared.of(samples, source, self.levels, makeup, within, runtime.threads)
-                self._fill(target[:, :, x.kept], block, (z, y, x), next(steps))
+                self._fill(target[:, :, x.kept_from(xs.start)], block, (z, y, x), next(steps))
                 del block
         runtime.progress(1.0)
         return output

@@ -27,7 +27,10 @@ def find_holes(planes: Planes, samples: Array, source: Source, inside: Array | N
     if source.no_data is not None:
         holes = union(holes, np.moveaxis(samples[..., source.colours] == source.no_data, -1, 0))
     if source.alpha is not None:
-        holes = union(holes, samples[..., source.alpha] == 0)
+        hidden = samples[..., source.alpha] == 0
+        if source.premultiplied and source.dtype.kind == "f":  # a flame shines, and hides nothing
+            hidden &= zeros_of(samples, source)
+        holes = union(holes, hidden)
     if inside is not None:
         holes = union(holes, inside[..., 0] == 0)
     return np.broadcast_to(holes, planes.shape) if holes is not None and holes.any() else None

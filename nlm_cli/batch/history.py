@@ -1,0 +1,20 @@
+"""The line that FITS, DICOM and MRC files get about what was done to them."""
+
+import hashlib
+
+from nlm_cli import __version__
+from nlm_cli.io.record import History
+from nlm_cli.pipeline.settings import Settings
+
+
+def history_with(deed: str, *details: object) -> History:
+    text = f"{deed} by nlm {__version__}".encode("ascii", "replace").decode()
+    return History(text, hashlib.sha1(repr((text, details)).encode()).hexdigest())
+
+
+def history_of(settings: Settings) -> History:
+    noise = settings.noise
+    said = [settings.method, *["volume"] * settings.volume, *["temporal"] * settings.temporal]
+    said += [f"sigma {noise.sigma}"] if noise.sigma else ["noise estimated"] * noise.is_estimated
+    said += [f"strength {settings.strength:g}"] * (settings.strength != 1)
+    return history_with(f"Denoised ({', '.join(said)})", settings)

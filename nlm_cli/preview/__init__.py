@@ -1,0 +1,1 @@
+"""A few crops of an image at several strengths, on one sheet."""
