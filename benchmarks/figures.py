@@ -1,5 +1,7 @@
 """Draws the pictures in docs/."""
 
+import subprocess
+import sys
 from functools import partial
 
 import numpy as np
@@ -64,6 +66,9 @@ def examples() -> None:
     """Before and after, on the CC0 samples with simulated noise"""
     coffee = np.array(Image.open(SAMPLES / "coffee_noisy.png"))
     save_strip("before-after", coffee, nlm_cli.denoise(coffee))
+
+    command = [sys.executable, "-m", "nlm_cli", "preview", SAMPLES / "coffee_noisy.png"]
+    subprocess.run([*command, "-fo", DOCS / "preview.png"], check=True)
 
     cat = skimage.data.chelsea()[40:296, 90:346]
     noise = np.random.default_rng(0).normal(size=(*cat.shape[:2], 4))

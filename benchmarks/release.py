@@ -97,19 +97,34 @@ def calls(seconds: float, **cases: tuple[dict, float]) -> None:
                 report(f"{name.replace('_', ', ')}, {tier}", timers, seconds, target)
 
 
+def whole_run(arguments: list, environment: dict[str, str]) -> float:
+    started, command = time.perf_counter(), [sys.executable, "-P", "-m", "nlm_cli", *arguments]
+    subprocess.run(command, env=environment, check=True, stdout=subprocess.DEVNULL)
+    return time.perf_counter() - started
+
+
 def photograph() -> None:
     """A camera's JPEG of 5 megapixels, with no options; whole runs"""
-    output = Path(SCRATCH.name, "a.jpg")
-    arguments = "denoise", PHOTOGRAPH, "-qfo", output, "--threads", str(THREADS)
-
-    def timed(environment: dict[str, str]) -> float:
-        started = time.perf_counter()
-        command = [sys.executable, "-P", "-m", "nlm_cli", *arguments]
-        subprocess.run(command, env=environment, check=True, stdout=subprocess.DEVNULL)
-        return time.perf_counter() - started
-
+    arguments = [
+        "denoise",
+        PHOTOGRAPH,
+        "-qfo",
+        Path(SCRATCH.name, "a.jpg"),
+        "--threads",
+        str(THREADS),
+    ]
     for tier in TIERS:
-        report(tier, [functools.partial(timed, each) for each in environments(tier)], 25, 3)
+        report(
+            tier, [functools.partial(whole_run, arguments, e) for e in environments(tier)], 25, 3
+        )
+
+
+def start_up() -> None:
+    """Whole runs that are mostly starting. Both sides need their bytecode compiled"""
+    small, output = data.REPOSITORY / "sample_images/camera_noisy.png", Path(SCRATCH.name, "a.png")
+    cases = {"nlm --help": ["--help"], "a 256x256 PNG": ["denoise", small, "-qfo", output]}
+    for name, arguments in cases.items():
+        report(name, [functools.partial(whole_run, arguments, e) for e in environments("")], 8, 1)
 
 
 def profiles() -> None:
@@ -171,4 +186,4 @@ def build() -> None:
 
 
 if __name__ == "__main__":
-    run_sections(__doc__, photograph, profiles, papers, one_thread, build)
+    run_sections(__doc__, photograph, start_up, profiles, papers, one_thread, build)

@@ -1,5 +1,6 @@
 """Whole runs of the command: batches, interruptions, memory and large images."""
 
+import json
 import os
 import random
 import signal
@@ -15,6 +16,7 @@ import imagecodecs
 import numpy as np
 import skimage.data
 import tifffile
+from PIL import Image
 
 import data
 import nlm_cli
@@ -214,7 +216,43 @@ def linearity() -> None:
         show(method, f"{times['40'] / times['4'] / 10:.2f}", "1.2 at most")
 
 
+def _mosaic(pictures: list[np.ndarray], side: int) -> np.ndarray:
+    """24 megapixels of squares from all over them."""
+    squares = [
+        picture[y : y + side, x : x + side, :3]
+        for picture in pictures
+        for y in range(0, len(picture) - side + 1, side)
+        for x in range(0, picture.shape[1] - side + 1, side)
+    ]
+    grid = np.resize(np.arange(len(squares)), (4000 // side, 6000 // side))
+    return np.vstack([np.hstack([squares[n] for n in row]) for row in grid])
+
+
+def preview() -> None:
+    """nlm preview on 24 megapixels, against the full run"""
+    camera = _mosaic(list(data.folder("polyu-full/noisy").values()), 500)
+    Image.fromarray(camera).save("camera.jpg", quality=95)
+    clean = [picture for picture in data.folder("photos").values() if picture.ndim == 3]
+    Image.fromarray(peers.as_bytes(data.noisy(_mosaic(clean, 500), 25))).save("white.png")
+    for name in ("camera.jpg", "white.png"):
+        command = [NLM[0], "preview", *NLM[2:], name, "-f", "--json", "-o", "sheet.png"]
+        look = partial(subprocess.check_output, command)
+        short, full = race({"look": look, "full": partial(run, name, "-f")}, 7, 25).values()
+        show(f"{name}: time", f"{short:.2f} s, {short / full:.2f} of {full:.1f} s", "0.2")
+        said, scores = json.loads(look()), []
+        sheet = np.array(Image.open("sheet.png"))
+        for number, strength in enumerate(said["strengths"], 1):
+            run(name, "-fo", "whole.tif", "--strength", str(strength))
+            whole = tifffile.imread("whole.tif")
+            for crop in said["crops"]:
+                (x, y), size = crop["panels"][number], np.s_[: crop["height"], : crop["width"]]
+                scores.append(
+                    data.psnr(whole[crop["top"] :, crop["left"] :][size], sheet[y:, x:][size])
+                )
+        show(f"{name}: the worst panel against the full result", f"{min(scores):.1f} dB", "45")
+
+
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
         os.chdir(scratch)
-        run_sections(__doc__, batch, syncing, interruptions, estimating, memory, linearity)
+        run_sections(__doc__, batch, syncing, interruptions, estimating, memory, linearity, preview)

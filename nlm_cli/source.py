@@ -24,6 +24,7 @@ class Hints:
     # JPEG's quantisation steps in reading order: 64 for brightness, then 64 for colour if any.
     jpeg_tables: tuple[tuple[int, ...], ...] = ()
     mosaic: bool = False
+    never_mosaic: bool = False  # it comes from an instrument that has no colour filters
     microscope: bool = False  # the file is of a kind in which channels are usually stains
     slice_spacing: float = 1.0  # from one slice of a volume to the next, in pixels
 

@@ -88,3 +88,16 @@ def test_a_cut_animation_is_refused(nlm, suffix):
 def test_what_imageio_would_change_in_silence(nlm):
     Image.fromarray(FRAMES[0]).save("deep.sgi", bpc=2)
     nlm("denoise", "deep.sgi", status=1).says("16-bit")
+
+
+def test_a_gif_that_turns_transparent_after_its_first_frame(nlm):
+    first, second = (Image.fromarray(frame).quantize(200) for frame in FRAMES[:2])
+    second.paste(255, (0, 0, 9, 9))
+    second.info["transparency"] = 255
+    first.save("a.gif", save_all=True, append_images=[second], disposal=2, optimize=False)
+    data = Path("a.gif").read_bytes()
+    Path("a.gif").write_bytes(data + b"\n")
+    nlm("denoise", "a.gif", "-s", 0, "-o", "b.png")
+    after = frames_of("b.png", "RGBA")
+    np.testing.assert_array_equal(after[0], first.convert("RGBA"))
+    np.testing.assert_array_equal(after[1, 9:], np.array(second.convert("RGBA"))[9:])

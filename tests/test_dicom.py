@@ -161,3 +161,12 @@ def test_slices_with_slopes_and_padding_of_their_own_make_one_volume(nlm):
         assert (
             rms((after.pixel_array * after.RescaleSlope)[~is_padding], clean[z, ~is_padding]) < 16
         )
+
+
+def test_a_uid_is_a_whole_name_and_a_pattern_is_no_mosaic(nlm):
+    save_dicom(
+        "1.2.840.7", dicom(STORED + 300 * (np.indices((64, 64)).sum(axis=0) % 2).astype("i2"))
+    )
+    done = nlm("denoise", "1.2.840.7", "--format", "tiff")
+    assert done.out == "1.2.840.7_denoised.tif\n" and "mosaic" not in done.err
+    nlm("denoise", "1.2.840.7", "--residual", "r.dcm", status=1).says("residual")

@@ -118,10 +118,14 @@ def test_exr_denoises_light_and_nothing_else(nlm, compression):
     light = np.moveaxis(noisy(coffee(64)) / 255, 2, 0).astype(np.float16, order="C")
     channels = {
         f"{layer}{n}": plane
-        for layer in ("", "diffuse.")
+        for layer in ("", "Composition.")
         for n, plane in zip("RGB", light, strict=True)
     }
-    data = {f"{layer}.{n}": NOISY for layer in ("normal", "CryptoObject00") for n in "RGB"}
+    data = {
+        f"{layer}.{n}": NOISY
+        for layer in ("normal", "CryptoObject00", "Pref", "ObjID")
+        for n in "RGB"
+    }
     data |= {"Z": NOISY, "id": NOISY.clip(0).astype(np.uint32), "A": np.zeros((64, 64), np.float16)}
     window = (np.int32([-8, 5]), np.int32([55, 68]))
     header = {"compression": compression, "dataWindow": window, "owner": "me", "aperture": 2.8}
@@ -136,10 +140,24 @@ def test_exr_denoises_light_and_nothing_else(nlm, compression):
     for name, plane in before.items():
         assert after[name].dtype == plane.dtype
         assert np.array_equal(after[name], plane) == (name in data), name
-    assert rms(after["diffuse.G"], coffee(64)[..., 1] / 255) < 10 / 255
+    assert rms(after["Composition.G"], coffee(64)[..., 1] / 255) < 10 / 255
     assert rms(exr_channels("b.exr", 1)["Y"], exr_channels("a.exr", 1)["Y"]) == 0
     old, new = (OpenEXR.File(name, header_only=True).header() for name in ("a.exr", "b.exr"))
     differing = {key for key in old | new if str(old[key]) != str(new[key])}
     assert differing <= (
         {"compression", "chunkCount"} if compression == OpenEXR.DWAA_COMPRESSION else set()
     )
+
+
+def test_a_grey_exr_with_depth(nlm):
+    OpenEXR.File({}, {"Y": NOISY, "Z": NOISY}).write("a.exr")
+    nlm("denoise", "a.exr", "-s", 20, "-o", "b.exr")
+    after = exr_channels("b.exr")
+    assert rms(after["Y"], CLEAN) < 10 and rms(after["Z"], NOISY) == 0
+
+
+def test_another_integer_type_keeps_measured_values(nlm):
+    fits.writeto("a.fits", stored := (CLEAN * 200).astype(np.uint16))
+    nlm("denoise", "a.fits", "-s", 0, "--dtype", "int32", "-o", "b.fits")
+    np.testing.assert_array_equal(fits.getdata("b.fits"), stored)
+    nlm("denoise", "a.fits", "-s", 0, "--dtype", "int16", "-o", "c.tif", status=1).says("not fit")

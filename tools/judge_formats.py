@@ -227,12 +227,15 @@ def judge(command: str, folder: Path, scratch: Path) -> int:
     return faults
 
 
+JUDGED = "formats/png", "formats/jpeg", "formats/tiff", "cases/files"
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folders", nargs="*", type=Path)
     parser.add_argument("--nlm", default=str(Path(sys.executable).with_name("nlm")))
     arguments, faults = parser.parse_args(), 0
-    for folder in arguments.folders or [SHARED / "formats", SHARED / "cases/files"]:
+    for folder in arguments.folders or [SHARED / name for name in JUDGED]:
         with tempfile.TemporaryDirectory() as scratch:
             faults += judge(arguments.nlm, folder.resolve(), Path(scratch))
     print(f"{faults} differences")

@@ -12,6 +12,6 @@ work=$(mktemp -d)
 trap 'rm -rf "$work"' EXIT
 "${PYTHON:-python3}" -m venv "$work"
 # shellcheck disable=SC2086
-"$work/bin/pip" install --quiet '.[nifti]' pytest pytest-xdist pypng $libraries
+"$work/bin/pip" install --quiet '.[nifti,heif,dicom,fits,mrc,exr]' pytest pytest-xdist pypng $libraries
 "$work/bin/pip" list 2>/dev/null | grep -E '^(tifffile|imagecodecs) '
-"$work/bin/pytest" -q -n auto tests/test_{case_files,formats,fuzz,nifti,safe_writing,tiff*}.py
+"$work/bin/pytest" -q -n auto tests/test_{animations,case_files,dicom,*formats,fuzz,nifti,safe_writing,tiff*}.py

@@ -97,7 +97,7 @@ def _job(item: Input, request: Request) -> Job:
     elif not _is_folder(target, request):
         output = target
         if formats.by_name(target) or (
-            not format and os.path.splitext(target)[1] and not is_stream(target)
+            not format and formats.split_suffix(target)[1] and not is_stream(target)
         ):
             format = _format_named(target, item, request)
             if request.format not in (None, format):

@@ -66,6 +66,8 @@ class Residual:
 
     def image(self, target: Format, gain: float | None) -> ImageFile:
         """Plain differences where the format and the input's type allow; else around mid-grey."""
+        if target.name == "dicom":
+            raise NlmError("a residual cannot be DICOM; name a .tif for it, or add --format tiff")
         dtype = self.noisy.frames[0].source.dtype
         is_nifti, holds_floats = (
             target.name.startswith("nifti"),
@@ -98,7 +100,8 @@ class Residual:
                 source, shape=shape, alpha=None, premultiplied=False, peak=None, no_data=None
             )
             exif = noisy.metadata.exif if "exif" in target.metadata else None
-            frames.append(Frame(source, noisy.cmyk, metadata=Metadata(exif=exif)))
+            voxel = noisy.metadata.voxel if "voxel" in target.metadata else None
+            frames.append(Frame(source, noisy.cmyk, metadata=Metadata(exif=exif, voxel=voxel)))
         if is_nifti:
             return replace(self.noisy, frames=frames, retyped=True, stored_type=dtype.name)
         return ImageFile("", frames, find_grid=self.noisy.find_grid, timing=self.noisy.timing)

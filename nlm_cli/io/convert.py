@@ -23,6 +23,7 @@ UPRIGHT = {
     7: (1, -1, -1),
     8: (1, -1, 1),
 }
+MEASURED = "dicom", "fits", "mrc"
 LABELS = {
     "icc": "colour profile",
     "exif": "EXIF",
@@ -122,6 +123,26 @@ def for_format(image: ImageFile, target: Format) -> ImageFile:
     return replace(image, format=target.name, frames=frames, notes=notes, stored_type=None)
 
 
+def _keeps_values(image: ImageFile, target: Format, dtype: Dtype) -> bool:
+    """Measured whole numbers are not stretched, unless the output is only for looking at."""
+    sources = [frame.source for frame in image.frames]
+    is_whole = all(each.dtype.kind in "iu" and each.no_data is None for each in sources)
+    is_measured = image.format.startswith(MEASURED) and target.name.startswith(
+        (*MEASURED, "tiff", "npy")
+    )
+    return is_measured and is_whole and dtype.kind != "f" and dtype.itemsize > 1
+
+
+def _widened(frame: Frame, dtype: Dtype) -> Frame:
+    def read(rows: slice) -> Array:
+        pixels = frame.pixels(rows)
+        if not np.array_equal(result := pixels.astype(dtype), pixels):
+            raise NlmError(f"its values do not fit {dtype}; use a wider or a float --dtype")
+        return result
+
+    return frame.reading(read, dtype)
+
+
 def retyped(image: ImageFile, target: Format, dtype: str | None) -> tuple[ImageFile, Dtype | None]:
     """For the user's `dtype`: the image marked with it, and the type that its frames should get.
 
@@ -129,6 +150,8 @@ def retyped(image: ImageFile, target: Format, dtype: str | None) -> tuple[ImageF
     """
     if dtype is None:
         return image, None
+    if _keeps_values(image, target, np.dtype(dtype)):
+        image = replace(image, frames=[_widened(frame, np.dtype(dtype)) for frame in image.frames])
     if not (target.name.startswith("nifti") and image.stored_type):
         return replace(image, retyped=True), np.dtype(dtype)
     return replace(image, retyped=True, stored_type=dtype), np.dtype(float)

@@ -24,11 +24,11 @@ LOSSY = range(5, 10)  # the compressions PXR24, B44 and DWA
 # The library needs these to code the pixels, and may restate them.
 CODING = "channels", "compression", "lineOrder", "tiles", "chunkCount", "type"
 PLACE = "name", "dataWindow", "displayWindow"
-# Layers and channels that renderers fill with geometry, not with light.
+# Words in the names of layers and channels that renderers fill with geometry, not with light.
 NO_LIGHT = re.compile(
-    r"crypto|depth|normal|position|motion|velocity|vector|forward|backward|disparity|mist|matte|mask"
-    r"|index|(object|material|instance)_?id|(?<![a-z])(alpha|z|zback|n|p|uv|id)(?![a-z])",
-    re.IGNORECASE,
+    r"crypto.*|z?depth|z|zback|normals?|[np](world|ref|camera|object)?|pos(ition)?|uv|st|motion.*"
+    r"|velocity|vector|forward|backward|disparity|mist|matte|mask|alpha|index"
+    r"|(mesh|prim|obj|object|mat|material|instance)?id"
 )
 Layer = tuple[int, list[str]]  # a part, and some of its channels
 
@@ -55,6 +55,11 @@ def _channels(header: Attributes) -> dict[str, str]:
     return found
 
 
+def _is_light(name: str) -> bool:
+    words = re.findall(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+", name)
+    return not any(NO_LIGHT.fullmatch(word.lower()) for word in words)
+
+
 def _layers(header: Attributes) -> Iterator[list[str]]:
     types, layers = _channels(header), defaultdict[str, dict[str, str]](dict)
     part = header.get(b"name", (b"", b""))[1].decode(errors="replace")
@@ -63,11 +68,12 @@ def _layers(header: Attributes) -> Iterator[list[str]]:
         is_spelt_out = last.lower() in ("red", "green", "blue", "alpha")
         layers[layer][last[0].upper() if is_spelt_out or len(last) == 1 else last] = name
     for layer, names in layers.items():
-        colours = list("RGB") if names.keys() >= set("RGB") else list(names.keys() - {"A"})
+        colours = list("RGB")
+        if not names.keys() >= set(colours):  # a Y beside an X is part of a vector
+            colours = [key for key in names if key != "A" and _is_light(key)]
         chosen = [names[key] for key in colours]
-        if NO_LIGHT.search(f"{part}.{layer}") or (len(chosen) != 1 and colours != list("RGB")):
-            continue
-        if not NO_LIGHT.search(colours[0]) and len({types[name] for name in chosen}) == 1:
+        is_picture = (len(chosen) == 1 or colours == list("RGB")) and _is_light(f"{part}.{layer}")
+        if is_picture and len({types[name] for name in chosen}) == 1:
             yield (
                 [*chosen, names["A"]]
                 if types.get(names.get("A", "")) == types[chosen[0]]
@@ -111,14 +117,16 @@ def read(file: IO[bytes], limits: Limits) -> ImageFile:
     ]
     if not layers:
         raise NlmError(f"it has no layer of colour or grey, only {', '.join(aside[:8])}")
-    metadata = Metadata(stays_behind=("OpenEXR attributes", *["other channels"] * bool(aside)))
+    groups = list(dict.fromkeys(name.rpartition(".")[0] or name for name in aside))
+    listed = ", ".join(groups[:12]) + ", ..." * (len(groups) > 12)
+    behind = "OpenEXR attributes", "linear light (viewers may show it too dark)"
+    metadata = Metadata(stays_behind=(*behind, *[f"channels {listed}"] * bool(aside)))
     frames: list[Frame] = []
     for part, names in layers:
         shape, dtype = (*_size(headers[part]), len(names)), _channels(headers[part])[names[0]]
         decode = functools.partial(pixels, part, names)
         source = lazy_source(shape, dtype, decode, limits, premultiplied=len(names) % 2 == 0)
         frames.append(Frame(source, metadata=metadata, group=len(frames)))
-    listed = ", ".join(aside[:8]) + ", ..." * (len(aside) > 8)
     return ImageFile(
         "exr",
         frames,

@@ -131,7 +131,8 @@ def _frame(plane: Frame, unit: Unit, number: int) -> Frame:
     # Programs leave the keyword in after they have made three planes of the mosaic.
     hints = Hints(mosaic=bool(re.fullmatch("[RGB]{4}", pattern)) and unit.shape[:-2] != (3,))
     source = replace(frame.source, no_data=no_data, hints=hints)
-    return Frame(source, metadata=Metadata(stays_behind=("FITS header",)), group=number)
+    behind = "FITS header", *[f"mark on blank pixels, which read {no_data}"] * (blank is not None)
+    return Frame(source, metadata=Metadata(stays_behind=behind), group=number)
 
 
 def read(file: IO[bytes], limits: Limits) -> ImageFile:
@@ -151,9 +152,8 @@ def read(file: IO[bytes], limits: Limits) -> ImageFile:
         frames += [_frame(plane, unit, number) for plane in unit.planes]
     copied = ", ".join(dict.fromkeys(aside.values()))
     if any(not unit.planes and (unit.shape or unit.header["NAXIS"]) for unit in units):
-        frames[0] = replace(
-            frames[0], metadata=Metadata(stays_behind=("FITS header", "other units"))
-        )
+        behind = *frames[0].metadata.stays_behind, "other units"
+        frames[0] = replace(frames[0], metadata=Metadata(stays_behind=behind))
     return ImageFile(
         "fits" + ending,
         frames,
@@ -251,4 +251,6 @@ def write(image: ImageFile, file: IO[bytes], saving: Saving) -> list[str]:
             if unit.compression and samples.dtype.kind == "f" and unit.compression != "GZIP_2":
                 notes = ["its floats are now compressed without rounding, which takes more room"]
         native.stored.copy((native.units[-1].span[1], native.stored.size), target)
+    if saving.file_name.lower().endswith(".fz") and not any(u.compression for u in native.units):
+        notes.append("it is not compressed, since its input was not; fpack does that")
     return notes

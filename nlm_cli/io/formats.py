@@ -277,6 +277,8 @@ def unread_suffix(name: str) -> str | None:
 
 def split_suffix(name: str) -> tuple[str, str]:
     """Double suffixes stay whole: other programs go by them."""
+    if re.fullmatch(r"[0-9]+(\.[0-9]+){3,}(_[a-z]+)?", os.path.basename(name)):  # a DICOM UID
+        return name, ""
     double = r"(?<=.)\.((nii|fits|mrc|map)\.gz|fits\.fz|ome\.(tiff?|btf|tf8))$"
     match = re.search(double, name, re.IGNORECASE)
     return (name[: match.start()], match[0]) if match else os.path.splitext(name)

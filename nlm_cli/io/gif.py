@@ -18,6 +18,7 @@ PICTURE, CONTROL, COMMENT, LOOPING, END = b",", b"!\xf9", b"!\xfe", b"!\xff\x0bN
 SCREEN, DESCRIPTOR = 13, 10  # the lengths of the headers of the file and of a picture
 HAS_TABLE, CLEARS_AFTER, STAYS = 128, 8, 4
 COLOURS = 256
+CLEAR_FRAME = CONTROL + b"\4\5\0\0\0\0,\0\0\0\0\1\0\1\0\x80" + bytes(6) + b"\2\2\x44\1\0"
 
 
 @dataclass(frozen=True)
@@ -40,11 +41,13 @@ def _blocks(data: bytes) -> Iterator[bytes]:
             raise Damaged("it ends early")
         yield data[start:at]
         at += data.startswith(b"\0", at)  # some writers add one
+    yield data[at : at + 1]
 
 
 def read(file: IO[bytes], limits: Limits) -> ImageFile:
     data, seconds, delay, plays, extensions = file.read(), [], 0, 1, []
-    for block in _blocks(data):
+    *blocks, last = _blocks(data)
+    for block in blocks:
         if block.startswith(PICTURE):
             left, top, width, height = struct.unpack("<4H", block[1:9])
             limits.check((top + height, left + width, 4), 4 * (top + height) * (left + width))
@@ -56,16 +59,20 @@ def read(file: IO[bytes], limits: Limits) -> ImageFile:
             plays = (repeats := int.from_bytes(block[16:18], "little")) and repeats + 1
         else:
             extensions.append(block)
-    if len(seconds) > 1 and not data.rstrip(b"\0").endswith(END):
+    if last != END and (len(seconds) > 1 or any(block.startswith(LOOPING) for block in blocks)):
         raise Damaged("it ends early")
     first = _pillow.frame_of(_pillow.open_picture(io.BytesIO(data), "GIF"), limits)
     if len(seconds) < 2:
         return ImageFile("gif", [first], native=Native(extensions))
     # The first frame's header does not say whether later ones are in colour.
-    channels = 3 + (first.source.alpha is not None)
+    uncovers = any(b.startswith(CONTROL) and b[3] & CLEARS_AFTER and b[3] & 1 for b in blocks)
+    channels = 3 + (first.source.alpha is not None or uncovers)
+    # imageio keeps transparency only if the first frame has some, so a clear one goes before it.
+    start, lead = SCREEN + _table_length(data[10]), int(uncovers and first.source.alpha is None)
+    data = data[:start] + CLEAR_FRAME * lead + data[start:]
     source = replace(first.source, shape=(*first.source.shape[:3], channels), rgb=True)
     like = replace(first, source=replace(source, alpha=3 if channels == 4 else None))
-    frames = _imageio.frames_like(like, data, len(seconds), limits)
+    frames = _imageio.frames_like(like, data, lead + len(seconds), limits)[lead:]
     return ImageFile("gif", frames, native=Native(extensions), timing=Timing(tuple(seconds), plays))
 
 

@@ -20,6 +20,7 @@ from nlm_cli.io.record import (
     runs_along,
 )
 from nlm_cli.io.stored import StoredBytes
+from nlm_cli.source import Hints
 
 HEADER, LABELS = 1024, 10
 REAL_MODES = 0, 1, 2, 6, 12
@@ -79,7 +80,8 @@ def read(file: IO[bytes], limits: Limits) -> ImageFile:
     voxel = _voxel(header)
     metadata = Metadata(stays_behind=("MRC header",), voxel=voxel)
     planes = raw_frames(stored.read, start, (count, height, width, 1), dtype)
-    frames = [replace(plane, metadata=metadata) for plane in planes]
+    sources = (replace(plane.source, hints=Hints(never_mosaic=True)) for plane in planes)
+    frames = [Frame(source, metadata=metadata) for source in sources]
     return ImageFile(
         "mrc" + ending,
         frames,

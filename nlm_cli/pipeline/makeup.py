@@ -60,7 +60,8 @@ def _is_mosaic(glimpse: Glimpse, told: str) -> bool:
         raise NlmError("a mosaic has one channel, of 2x2 pixels or more; leave out --mosaic")
     if told != "auto" or len(glimpse.planes) > 1:
         return told == "bayer"
-    return glimpse.source.hints.mosaic or mosaic.is_mosaic(glimpse.planes)
+    hints = glimpse.source.hints
+    return hints.mosaic or (not hints.never_mosaic and mosaic.is_mosaic(glimpse.planes))
 
 
 def _is_separate(glimpse: Glimpse, settings: Settings, ceiling: float | None) -> bool:

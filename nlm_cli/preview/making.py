@@ -29,8 +29,11 @@ class Preview:
 def make_preview(image: ImageFile, choices: Sequence[Settings], threads: int) -> Preview:
     """Of a stack, the middle page. The settings may differ only in their strengths."""
     surveys = Surveys(image, choices[0], None, threads)
-    like_the_first = [n for n, f in enumerate(image.frames) if f.shape == image.frames[0].shape]
-    pages = [n for n in like_the_first if not image.frames[n].is_mask] or [0]
+    first = image.frames[0]
+    alike = (
+        n for n, f in enumerate(image.frames) if (f.shape, f.group) == (first.shape, first.group)
+    )
+    pages = [n for n in alike if not image.frames[n].is_mask] or [0]
     page = pages[len(pages) // 2]
     run = next((run for run in surveys.runs if page in run), [page])
     frame, source, survey = surveys.frames[page], surveys.sources[run[0]], surveys.of(run[0])

@@ -29,7 +29,7 @@ def shown(samples: list[Array], frame: Frame) -> tuple[list[Array], str]:
     source, remark = frame.source, ""
     values = np.array(samples)[..., source.colours].astype(float)
     black, white = 0.0, full_scale(source.dtype, source.peak)
-    finite = values[0][np.isfinite(values[0])]
+    finite = values[0][np.isfinite(values[0]) & (values[0] != source.no_data)]
     is_picture = source.dtype == np.uint8 or (source.dtype == np.uint16 and source.rgb)
     if finite.size and not (is_picture and finite.max() > white / 32 * (source.dtype != np.uint8)):
         black, white = np.quantile(finite, SHOWN).tolist()

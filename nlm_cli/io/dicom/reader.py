@@ -13,7 +13,7 @@ from nlm_cli.io.dicom.decoding import decoded
 from nlm_cli.io.dicom.places import Place, Volume, frame_value, volumes_of
 from nlm_cli.io.record import Damaged, Frame, ImageFile, Limits, Metadata, guarded
 from nlm_cli.io.scaling import Scaling, is_within
-from nlm_cli.source import Array, Source
+from nlm_cli.source import Array, Hints, Source
 
 PIXEL_KEYS = {"PixelData": "", "FloatPixelData": "f4", "DoubleFloatPixelData": "f8"}
 IMPLICIT, EXPLICIT = "1.2.840.10008.1.2", "1.2.840.10008.1.2.1"
@@ -118,7 +118,8 @@ def _frame(native: Native, index: int, shape: tuple[int, int, int], metadata: Me
         return ~is_within(native.samples(index)[None, rows], padding)
 
     mask = Source((1, *shape[:2], 1), np.dtype(bool), is_inside) if padding else None
-    return Frame(Source((1, *shape), dtype, values, shape[2] == 3, mask=mask), metadata=metadata)
+    source = Source((1, *shape), dtype, values, shape[2] == 3, hints=Hints(never_mosaic=True))
+    return Frame(replace(source, mask=mask), metadata=metadata)
 
 
 def _volumes(dataset: Any, count: int) -> list[Volume]:

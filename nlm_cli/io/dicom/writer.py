@@ -76,7 +76,7 @@ def _store(dataset: Any, key: str, samples: Array) -> list[str]:
     from pydicom.encaps import encapsulate
 
     syntax, element = dataset.file_meta.TransferSyntaxUID, dataset[key]
-    if syntax == RLE:
+    if syntax == RLE and samples.itemsize <= 2:
         frames = samples if samples.shape[3] > 1 else samples[..., 0]
         dataset.compress(RLE, frames if len(frames) > 1 else frames[0], generate_instance_uid=False)
         return []
@@ -103,7 +103,7 @@ def _store(dataset: Any, key: str, samples: Array) -> list[str]:
 
 
 def _replace_pixels(dataset: Any, key: str, samples: Array) -> list[str]:
-    if dataset.PhotometricInterpretation == PALETTE:
+    if had_palette := dataset.PhotometricInterpretation == PALETTE:
         del dataset[PALETTE_TAGS.start : PALETTE_TAGS.stop]
         dataset.SamplesPerPixel, dataset.PlanarConfiguration, dataset.PixelRepresentation = 3, 0, 0
         dataset.BitsAllocated, dataset.BitsStored, dataset.HighBit = 8, 8, 7
@@ -120,7 +120,7 @@ def _replace_pixels(dataset: Any, key: str, samples: Array) -> list[str]:
                 "SS" if samples.dtype.kind == "i" else "US",
                 int(end(samples)),
             )
-    return _store(dataset, key, samples)
+    return _store(dataset, key, samples) + ["its palette became RGB"] * had_palette
 
 
 def write(image: ImageFile, file: IO[bytes], saving: Saving) -> list[str]:
