@@ -6,8 +6,6 @@ import time
 from collections import Counter
 from typing import Any
 
-from nlm_cli.batch.dicom_series import as_volumes
-from nlm_cli.batch.frame_folders import FrameFolderTask, as_sequences
 from nlm_cli.batch.inputs import VIDEO, Unread, missing_extras
 from nlm_cli.batch.outcome import Outcome
 from nlm_cli.batch.plan import Job, Request, in_shard, make_plan
@@ -106,9 +104,14 @@ def run_file_batch(task: FileTask, tag: str, values: Values, video: ForVideo | N
     )
     unread = Unread()
     jobs = make_plan(request, unread)
+    in_order = False
     if isinstance(task, DenoiseTask) and task.settings.joins_slices and not values["dry_run"]:
+        from nlm_cli.batch.dicom_series import as_volumes
+        from nlm_cli.batch.frame_folders import FrameFolderTask, as_sequences
+
         task, jobs = (as_volumes if task.settings.volume else as_sequences)(task, jobs)
-    if (in_order := isinstance(task, FrameFolderTask)) and values["scheduler"]:
+        in_order = isinstance(task, FrameFolderTask)
+    if in_order and values["scheduler"]:
         raise UsageError(
             "a folder of frames or slices is one whole, for one machine; drop --scheduler"
         )

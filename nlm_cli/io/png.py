@@ -10,7 +10,6 @@ from typing import IO
 import imagecodecs
 import numpy as np
 
-from nlm_cli.io import _apng
 from nlm_cli.io.record import Damaged, Frame, ImageFile, Limits, Metadata, Saving, lazy_source
 from nlm_cli.source import Array
 
@@ -150,6 +149,8 @@ def read(file: IO[bytes], limits: Limits) -> ImageFile:
         parts = (b"IHDR", size + header[24:29]), *tables, (b"IDAT", stream), (b"IEND", b"")
         return imagecodecs.png_decode(SIGNATURE + b"".join(_packed(*part) for part in parts))
 
+    from nlm_cli.io import _apng  # a still picture does not wait for this
+
     frames, timing = _apng.frames_of(frame, chunks, decode, limits)
     return ImageFile("png", frames, notes=tuple(notes), timing=timing)
 
@@ -187,6 +188,8 @@ def write(image: ImageFile, file: IO[bytes], saving: Saving) -> list[str]:
     if image.timing is None:
         file.write(memoryview(encoded)[33:])
         return []
+    from nlm_cli.io import _apng
+
     stills = itertools.chain([encoded], map(_encoded, image.frames[1:]))
     streams = (b"".join(body for name, body in _chunks(each) if name == b"IDAT") for each in stills)
     for chunk in _apng.chunks_for(streams, encoded[16:24], image.timing):

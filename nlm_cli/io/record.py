@@ -5,14 +5,16 @@ import functools
 import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from fractions import Fraction
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from nlm_cli.errors import NlmError
 from nlm_cli.machine import memory_limit
 from nlm_cli.source import ALL, Array, Source
+
+if TYPE_CHECKING:
+    from fractions import Fraction
 
 MAX_PIXELS = 2_000_000_000
 MAX_CHANNELS = 512
@@ -89,7 +91,7 @@ class Frame:
 class Timing:
     """Of an animation."""
 
-    seconds: tuple[Fraction, ...]  # for which each frame shows
+    seconds: tuple["Fraction", ...]  # for which each frame shows
     plays: int  # 0: for ever
     has_poster: bool = False  # the first frame is only for viewers that cannot animate
 

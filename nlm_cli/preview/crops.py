@@ -8,7 +8,7 @@ from nlm_cli.kernels.planes import halved
 from nlm_cli.pipeline.blocks import ALIGNMENT, BlockPlan, Span
 from nlm_cli.source import Array, Source, spread
 
-SIDE = 192
+SIDE = 160
 MOST_ROWS, MOST_COLUMNS = 10, 14  # of candidates
 STEP = 4  # between the pixels that are looked at, which also keeps to one colour of a mosaic
 # Ridge's usual grids repeat after so many pixels. A crop that meets them as the whole run does

@@ -27,11 +27,13 @@ class Row:
 def shown(samples: list[Array], frame: Frame) -> tuple[list[Array], str]:
     """One crop's versions as a viewer would show them, with a remark if they were stretched."""
     source, remark = frame.source, ""
-    values = np.array(samples)[..., source.colours].astype(float)
+    values = np.array(samples)[..., source.colours]
+    values = values.astype(np.promote_types(values.dtype, np.float32))
     black, white = 0.0, full_scale(source.dtype, source.peak)
     finite = values[0][np.isfinite(values[0]) & (values[0] != source.no_data)]
     is_picture = source.dtype == np.uint8 or (source.dtype == np.uint16 and source.rgb)
-    if finite.size and not (is_picture and finite.max() > white / 32 * (source.dtype != np.uint8)):
+    is_picture &= source.dtype == np.uint8 or values[0].max() > white / 32  # or it would look black
+    if finite.size and not is_picture:
         black, white = np.quantile(finite, SHOWN).tolist()
         remark = f", shown from {black:.4g} to {white:.4g}"
     with np.errstate(invalid="ignore", over="ignore"):
