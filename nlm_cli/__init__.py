@@ -5,7 +5,9 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from nlm_cli.api import denoise, estimate_sigma, psnr, ssim
 
-__version__ = "0.2.0"
+from nlm_cli.version import VERSION
+
+__version__ = VERSION
 __all__ = ["denoise", "estimate_sigma", "psnr", "ssim"]
 
 

@@ -2,13 +2,13 @@
 
 import hashlib
 
-from nlm_cli import __version__
 from nlm_cli.io.record import History
 from nlm_cli.pipeline.settings import Settings
+from nlm_cli.version import VERSION
 
 
 def history_with(deed: str, *details: object) -> History:
-    text = f"{deed} by nlm {__version__}".encode("ascii", "replace").decode()
+    text = f"{deed} by nlm {VERSION}".encode("ascii", "replace").decode()
     return History(text, hashlib.sha1(repr((text, details)).encode()).hexdigest())
 
 

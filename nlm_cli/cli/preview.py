@@ -32,7 +32,7 @@ Examples:
   nlm preview photo.jpg
   nlm preview scan.tif -o sheet.png --strengths 1,2,4 --grain 0.3
 """
-USUAL_STRENGTHS, MOST_STRENGTHS = (0.5, 1, 1.5), 12
+USUAL_STRENGTHS, MOST_STRENGTHS = (0.7, 1, 1.4), 12
 OF_THE_SHEET = "path", "output", "strengths", "strength", "overwrite", "threads", "as_json", "quiet"
 
 
@@ -79,7 +79,7 @@ def _sheet(preview: "Preview", titles: list[str], labels: list[str]) -> tuple[Im
 @click.option(
     "--strengths",
     metavar="X,Y,...",
-    help="One column for each.  [default: 0.5,1,1.5 of --strength]",
+    help="One column for each.  [default: 0.7,1,1.4 of --strength]",
 )
 @options.method
 @options.sigma
