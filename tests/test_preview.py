@@ -44,11 +44,11 @@ def test_each_panel_is_what_its_options_give(nlm, options, is_white):
 
 
 def test_crops_are_shown_upright(nlm):
-    save("a.png", coffee(96)[:60], exif=camera_exif(6))
+    save("a.png", coffee(80)[:60], exif=camera_exif(6))
     (crop,) = nlm("preview", "a.png", "-s", 5, "--json").records[0]["crops"]
     left, top = crop["panels"][0]
-    shown = read("a_preview.png")[top : top + 96, left : left + 60]
-    np.testing.assert_array_equal(shown, np.rot90(coffee(96)[:60], -1))
+    shown = read("a_preview.png")[top : top + 80, left : left + 60]
+    np.testing.assert_array_equal(shown, np.rot90(coffee(80)[:60], -1))
 
 
 @pytest.mark.parametrize("options", [[], ["--volume"], ["--temporal"]])
