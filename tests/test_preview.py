@@ -64,6 +64,15 @@ def test_a_faint_stack_with_holes_is_stretched(nlm, options):
     assert np.diff(after).std() < np.diff(before).std() / 2
 
 
+def test_what_a_mask_hides_does_not_set_the_stretch(nlm):
+    image = noisy(np.zeros((80, 80)))
+    image[:20] = -9000
+    np.save("a.npy", image)
+    np.save("mask.npy", image > -9000)
+    (crop,) = nlm("preview", "a.npy", "--mask", "mask.npy", "--json").records[0]["crops"]
+    assert panel(read("a_preview.png"), crop, 0)[20:].std() > 30
+
+
 def test_misuse(nlm):
     save("a.png", coffee(1))
     assert "too small" in nlm("preview", "a.png").err

@@ -64,7 +64,7 @@ def _sheet(preview: "Preview", titles: list[str], labels: list[str]) -> tuple[Im
     """And where each crop came from and went."""
     rows = []
     for crop, samples in preview.versions.items():
-        panels, remark = shown(samples, preview.frame)
+        panels, remark = shown(samples, preview.frame, crop)
         rows.append(Row(f"{crop.kind}, at x {crop.left}, y {crop.top}{remark}", panels))
     pixels, corners = drawn([console.printable(title) for title in titles], labels, rows)
     icc = preview.frame.metadata.icc if preview.frame.source.rgb else None

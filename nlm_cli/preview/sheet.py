@@ -10,8 +10,9 @@ from PIL import Image
 from nlm_cli.io import exif
 from nlm_cli.io.convert import UPRIGHT
 from nlm_cli.io.record import Frame
+from nlm_cli.preview.crops import Crop
 from nlm_cli.samples import cast, full_scale
-from nlm_cli.source import Array
+from nlm_cli.source import ALL, Array
 
 GAP, LINE, FONT_SIZE, NARROWEST = 8, 20, 13, 130
 PAPER, INK = (48, 48, 48), (235, 235, 235)
@@ -24,13 +25,14 @@ class Row:
     panels: list[Array]  # 8-bit RGB
 
 
-def shown(samples: list[Array], frame: Frame) -> tuple[list[Array], str]:
+def shown(samples: list[Array], frame: Frame, crop: Crop) -> tuple[list[Array], str]:
     """One crop's versions as a viewer would show them, with a remark if they were stretched."""
     source, remark = frame.source, ""
     values = np.array(samples)[..., source.colours]
     values = values.astype(np.promote_types(values.dtype, np.float32))
     black, white = 0.0, full_scale(source.dtype, source.peak)
-    finite = values[0][np.isfinite(values[0]) & (values[0] != source.no_data)]
+    inside = source.mask.read(ALL, crop.rows)[0, :, crop.columns] != 0 if source.mask else True
+    finite = values[0][np.isfinite(values[0]) & (values[0] != source.no_data) & inside]
     is_picture = source.dtype == np.uint8 or (source.dtype == np.uint16 and source.rgb)
     is_picture &= source.dtype == np.uint8 or values[0].max() > white / 32  # or it would look black
     if finite.size and not is_picture:
