@@ -10,7 +10,7 @@ trap 'rm -rf "$work"' EXIT
 python=$work/venv/bin/python
 extras=${NLM_EXTRAS:+[$NLM_EXTRAS]}
 if [ "${1:-}" = git ]; then
-    "$python" -m pip install --quiet "nlm-cli$extras @ git+file://$checkout"
+    "$python" -m pip install --quiet "nlm-cli$extras @ git+file://localhost$checkout"
 else
     "$python" -m pip install --quiet build
     "$python" -m build --outdir "$work/dist" . >"$work/build.log" 2>&1 || { cat "$work/build.log"; exit 1; }
