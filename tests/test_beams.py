@@ -13,7 +13,7 @@ from nlm_cli.tomography.axis import find_axis
 from nlm_cli.tomography.coverage import ray_weights
 from nlm_cli.tomography.geometry import Findings, Geometry, lay_out
 from phantoms import BALLS, Scanner, counts, scattered, voxels
-from support import rms
+from support import noisy, rms
 
 FAN = Scanner(96, 128, 1, 150, 75, 1.5)
 CONE = Scanner(48, 64, 60, 150, 75, 1.5)
@@ -196,3 +196,11 @@ def test_what_cannot_work_is_refused(nlm, tmp_path, options, status, words):
     np.save("a.npy", np.ones((8, 60, 64), np.float32))
     nlm("reconstruct", "a.npy", "-o", "b.tif", *options, status=status).says(words)
     assert [path.name for path in tmp_path.iterdir()] == ["a.npy"]
+
+
+@pytest.mark.parametrize("profile", ["fast", "balanced", "paper"])
+def test_inlm_gains_from_the_third_dimension(profile):
+    clean = 300 * voxels(BODY, 40, 40)
+    options = {"method": "inlm", "profile": profile}
+    deep, flat = (nlm_cli.denoise(noisy(clean), 20, volume=v, **options) for v in (True, False))
+    assert rms(deep, clean) < 0.9 * rms(flat, clean)

@@ -153,3 +153,11 @@ def test_what_would_lose_frames_or_bits_is_refused(nlm):
     nlm("denoise", "a.avif", status=1).says("sequence")
     nlm("denoise", "a.jxl", status=1).says("animated")
     nlm("denoise", "deep.png", "-o", "b.heic", status=1).says("16-bit", "--dtype")
+
+
+def test_a_large_jpeg_reads_as_in_pillow_and_a_cut_one_is_refused(nlm):
+    save("a.jpg", np.tile(coffee(200), (9, 9, 1)))
+    nlm("denoise", "a.jpg", "-s", 0, "-o", "a.npy")
+    np.testing.assert_array_equal(np.load("a.npy"), read("a.jpg"))
+    Path("cut.jpg").write_bytes(Path("a.jpg").read_bytes()[:-9000])
+    nlm("denoise", "cut.jpg", "-s", 0, "-o", "b.npy", status=1).says("truncated")
