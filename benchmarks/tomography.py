@@ -25,11 +25,11 @@ from figures import save_strip
 from nlm_cli.kernels import projector
 from nlm_cli.kernels.runtime import Runtime
 from nlm_cli.tomography.fbp import filtered_back_projection
-from nlm_cli.tomography.geometry import Findings, Geometry, lay_out
 from timing import THREADS, race, run_sections, show
 
 sys.path.append(str(data.REPOSITORY / "tests"))
 import phantoms
+from scanner_layout import layout_of
 
 SCANS = data.SHARED / "data/sinograms"
 SCRATCH = tempfile.TemporaryDirectory()
@@ -52,17 +52,6 @@ def psnr(truth: np.ndarray, result: np.ndarray) -> float:
     return nlm_cli.psnr(truth, result, data_range=truth.max())
 
 
-def _layout(scanner: phantoms.Scanner, degrees: np.ndarray):
-    kind = "cone" if scanner.rows > 1 else "fan" if scanner.source else "parallel"
-    distances = (scanner.source, scanner.detector) if scanner.source else (None, None)
-    geometry = Geometry(kind, *distances, scanner.pixel, 1, scanner.side)
-    shape, found = (
-        (len(degrees), scanner.rows, scanner.columns),
-        Findings((scanner.columns - 1) / 2),
-    )
-    return lay_out(geometry, shape, np.radians(degrees), found, slice(None))
-
-
 def accuracy() -> None:
     """Projections of voxelised ellipsoids against the exact ones: the error's share, in RMS"""
     degrees = np.arange(0, 360, 25.0)
@@ -71,7 +60,7 @@ def accuracy() -> None:
         "fan, 256": phantoms.Scanner(256, 320, 1, 500, 250, 1.5),
         "cone, 128": phantoms.Scanner(128, 160, 160, 400, 200, 1.5),
     }.items():
-        layout, shapes = _layout(scanner, degrees), phantoms.scattered(0)
+        layout, shapes = layout_of(scanner, degrees), phantoms.scattered(0)
         beam = layout.beam
         volume = phantoms.voxels(shapes, beam.side, beam.depth, beam.origin).astype(np.float32)
         exact = scanner.scan(shapes, degrees, 3)[:, layout.rows]
@@ -175,7 +164,7 @@ def rtk() -> None:
     scanner, degrees = phantoms.Scanner(128, 160, 160, 400, 200, 1.5), np.arange(0, 360, 4.0)
     scan, layout = (
         scanner.scan(phantoms.HEAD, degrees).astype(np.float32),
-        _layout(scanner, degrees),
+        layout_of(scanner, degrees),
     )
     beam = replace(layout.beam, radius=128 / math.sqrt(2))  # the whole cube, as in RTK
     gains, empty = np.full(scan.shape[1:], 0.002, np.float32), np.zeros((128,) * 3, np.float32)

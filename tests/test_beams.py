@@ -11,24 +11,13 @@ from nlm_cli.kernels.projector import project
 from nlm_cli.kernels.runtime import Runtime
 from nlm_cli.tomography.axis import find_axis
 from nlm_cli.tomography.coverage import ray_weights
-from nlm_cli.tomography.geometry import Findings, Geometry, lay_out
 from phantoms import BALLS, Scanner, counts, scattered, voxels
+from scanner_layout import layout_of
 from support import noisy, rms
 
 FAN = Scanner(96, 128, 1, 150, 75, 1.5)
 CONE = Scanner(48, 64, 60, 150, 75, 1.5)
 BODY = scattered(0)
-
-
-def layout_of(scanner, degrees):
-    kind = "cone" if scanner.rows > 1 else "fan" if scanner.source else "parallel"
-    distances = (scanner.source, scanner.detector) if scanner.source else (None, None)
-    geometry = Geometry(kind, *distances, scanner.pixel, 1, scanner.side)
-    shape, found = (
-        (len(degrees), scanner.rows, scanner.columns),
-        Findings((scanner.columns - 1) / 2),
-    )
-    return lay_out(geometry, shape, np.radians(degrees), found, slice(None))
 
 
 @pytest.fixture

@@ -20,7 +20,7 @@ from nlm_cli.io import formats
 from nlm_cli.io.atomic import write_bytes
 from nlm_cli.io.convert import for_format, retyped
 from nlm_cli.io.files import open_input, read_image, write_image
-from nlm_cli.io.record import ImageFile, Limits, Saving
+from nlm_cli.io.record import History, ImageFile, Limits, Saving
 from nlm_cli.kernels.runtime import Progress
 from nlm_cli.noise.model import NoiseModel
 from nlm_cli.pipeline.settings import Settings
@@ -63,6 +63,10 @@ class DenoiseTask:
     settings: Settings
     output: Output
     residual_gain: float | None = None
+
+    @functools.cached_property
+    def history(self) -> History:
+        return history_of(self.settings)
 
     def denoised(
         self,
@@ -107,7 +111,7 @@ class DenoiseTask:
                 on_file = []
             else:
                 # The output is named last: once it exists, --skip-existing takes the job for done.
-                saving = Saving(output.quality, cores.threads, history_of(self.settings))
+                saving = Saving(output.quality, cores.threads, self.history)
                 arguments = job.output, output.overwrite, saving, write_residual
                 on_file = [*result.notes, *write_image(result, *arguments)]
         model, notes = denoised.findings()

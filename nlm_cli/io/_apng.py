@@ -6,14 +6,13 @@ translucent, and imageio reads 16 bits as 8.
 
 import functools
 import struct
-import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
 
 import numpy as np
 
-from nlm_cli.io.record import Damaged, Frame, Limits, Timing, guarded
+from nlm_cli.io.record import Damaged, Frame, Limits, Timing, decoded_once
 from nlm_cli.samples import cast, full_scale
 from nlm_cli.source import Array
 
@@ -56,7 +55,7 @@ def frames_of(
     still: Frame, chunks: Sequence[tuple[bytes, memoryview]], decode: Decode, limits: Limits
 ) -> tuple[list[Frame], Timing]:
     steps: list[_Step] = []
-    has_poster, lock = False, threading.Lock()
+    has_poster = False
     for name, body in chunks:
         has_poster |= name == b"IDAT" and not steps
         if name == b"fcTL":
@@ -67,11 +66,10 @@ def frames_of(
     if count != len(steps) or not count:
         raise Damaged(f"it has {len(steps)} of its {count} frames")
     limits.check(still.shape, count * still.samples * still.source.dtype.itemsize)
-    decoded = functools.cache(guarded(lambda: list(_drawn(steps, still, decode))))
+    decoded = decoded_once(lambda: list(_drawn(steps, still, decode)))
 
     def read(number: int, rows: slice) -> Array:
-        with lock:
-            return decoded()[number][rows]
+        return decoded()[number][rows]
 
     delays = [(0, 1)] * has_poster + [CONTROL.unpack(step.control)[3:5] for step in steps]
     frames = [still] * has_poster + [

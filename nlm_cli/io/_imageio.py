@@ -2,23 +2,20 @@
 and gives the frames of one GIF different numbers of channels."""
 
 import functools
-import threading
 from dataclasses import replace
 
 import numpy as np
 
 from nlm_cli.io._pillow import MODES
-from nlm_cli.io.record import Damaged, Frame, Limits, guarded
+from nlm_cli.io.record import Damaged, Frame, Limits, decoded_once
 from nlm_cli.source import Array
 
 
 def frames_like(like: Frame, data: bytes, count: int, limits: Limits) -> list[Frame]:
     """They are decoded together, since each is drawn over the one before."""
     limits.check(like.shape, count * like.samples)
-    lock = threading.Lock()
 
-    @functools.cache
-    @guarded
+    @decoded_once
     def decoded() -> list[Array]:
         import imageio.v3 as imageio
 
@@ -29,7 +26,6 @@ def frames_like(like: Frame, data: bytes, count: int, limits: Limits) -> list[Fr
         return frames
 
     def read(number: int, rows: slice) -> Array:
-        with lock:
-            return decoded()[number][rows]
+        return decoded()[number][rows]
 
     return [replace(like.reading(functools.partial(read, n)), bilevel=False) for n in range(count)]

@@ -4,7 +4,6 @@ import functools
 import io
 import re
 import struct
-import threading
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -16,14 +15,23 @@ from nlm_cli.errors import NlmError, import_extra
 from nlm_cli.io import _exr_layout
 from nlm_cli.io._exr_layout import Attributes, Layout
 from nlm_cli.io.chatter import hushed
-from nlm_cli.io.record import Damaged, Frame, ImageFile, Limits, Metadata, Saving, lazy_source
+from nlm_cli.io.record import (
+    Damaged,
+    Frame,
+    ImageFile,
+    Limits,
+    Metadata,
+    Saving,
+    decoded_once,
+    lazy_source,
+)
 from nlm_cli.source import Array
 
 TYPES = "uint32", "float16", "float32"
 LOSSY = range(5, 10)  # the compressions PXR24, B44 and DWA
-# The library needs these to code the pixels, and may restate them.
-CODING = "channels", "compression", "lineOrder", "tiles", "chunkCount", "type"
-PLACE = "name", "dataWindow", "displayWindow"
+# The library is given the first to code the pixels, and may restate the second.
+NEEDED = "compression", "lineOrder", "tiles", "type", "name", "dataWindow", "displayWindow"
+RESTATED = b"channels", b"compression", b"lineOrder", b"tiles", b"chunkCount", b"type"
 # Words in the names of layers and channels that renderers fill with geometry, not with light.
 NO_LIGHT = re.compile(
     r"crypto.*|z?depth|z|zback|normals?|[np](world|ref|camera|object)?|pos(ition)?|uv|st|motion.*"
@@ -87,7 +95,7 @@ def _size(header: Attributes) -> tuple[int, int]:
 
 
 def read(file: IO[bytes], limits: Limits) -> ImageFile:
-    library, data, lock = _library(), file.read(), threading.Lock()
+    library, data = _library(), file.read()
     layout = _exr_layout.parse(data)
     headers = layout.headers
     for header in headers:
@@ -96,7 +104,7 @@ def read(file: IO[bytes], limits: Limits) -> ImageFile:
         if height * width * channels > 2**12 * len(data) + 2**20:  # no compression packs so well
             raise Damaged("it is far shorter than its header says")
 
-    @functools.cache
+    @decoded_once
     def decoded() -> list[Any]:
         with hushed():
             parts = library.File(io.BytesIO(data), separate_channels=True).parts
@@ -105,8 +113,7 @@ def read(file: IO[bytes], limits: Limits) -> ImageFile:
         return parts
 
     def pixels(part: int, names: list[str]) -> Array:
-        with lock:
-            return np.dstack([decoded()[part].channels[name].pixels for name in names])
+        return np.dstack([decoded()[part].channels[name].pixels for name in names])
 
     layers = [(part, names) for part, header in enumerate(headers) for names in _layers(header)]
     aside = [
@@ -163,9 +170,7 @@ def write(image: ImageFile, file: IO[bytes], saving: Saving) -> list[str]:
     ]
     parts = []
     for number, part in enumerate(old.parts()):
-        header = {
-            k: v for k, v in part.header.items() if k in CODING[1:] + PLACE and k != "chunkCount"
-        }
+        header = {k: v for k, v in part.header.items() if k in NEEDED}
         if int(header["compression"]) in LOSSY:
             header["compression"] = library.ZIP_COMPRESSION
             notes.append("its lossy compression became ZIP, so that nothing more is lost")
@@ -177,10 +182,10 @@ def write(image: ImageFile, file: IO[bytes], saving: Saving) -> list[str]:
             channels |= result if own == number else {}
         parts.append(library.Part(header, channels))
     data = _encoded(parts)
-    new, restated = _exr_layout.parse(data), {name.encode() for name in CODING}
+    new = _exr_layout.parse(data)
     headers = [
         {
-            name: after.get(name, value) if name in restated else value
+            name: after.get(name, value) if name in RESTATED else value
             for name, value in before.items()
         }
         | ({b"chunkCount": after[b"chunkCount"]} if b"chunkCount" in after else {})

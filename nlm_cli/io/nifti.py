@@ -1,9 +1,7 @@
 """NIfTI-1 and NIfTI-2, plain or gzipped. All bytes but the samples are copied."""
 
-import functools
 import gzip
 import math
-import threading
 from collections.abc import Callable, Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass, replace
@@ -20,7 +18,7 @@ from nlm_cli.io.record import (
     Limits,
     Metadata,
     Saving,
-    guarded,
+    decoded_once,
     runs_along,
 )
 from nlm_cli.io.stored import HeldBytes, Span, StoredBytes
@@ -42,9 +40,6 @@ class Native:
 
 
 def _unpacking(stream: gzip.GzipFile, end: int) -> Callable[[], StoredBytes]:
-    lock = threading.Lock()
-
-    @functools.cache
     def unpack() -> StoredBytes:
         stream.seek(0)
         data = stream.read(end + LONGEST_TRAILER)
@@ -52,11 +47,7 @@ def _unpacking(stream: gzip.GzipFile, end: int) -> Callable[[], StoredBytes]:
             raise Damaged("it is far longer than its header says")
         return HeldBytes(data)
 
-    def stored() -> StoredBytes:
-        with lock:
-            return unpack()
-
-    return guarded(stored)
+    return decoded_once(unpack)
 
 
 def _scaled(frame: Frame, scaling: Scaling) -> Frame:

@@ -3,9 +3,10 @@
 import errno
 import functools
 import re
+import threading
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from nlm_cli.source import ALL, Array, Source
 if TYPE_CHECKING:
     from fractions import Fraction
 
+T = TypeVar("T")
 MAX_PIXELS = 2_000_000_000
 MAX_CHANNELS = 512
 COPIES_IN_MEMORY = 3  # decoded, denoised and encoded
@@ -203,6 +205,17 @@ def guarded(decode: Callable[..., Any]) -> Callable[..., Any]:
             raise Damaged(str(error)[:120] or type(error).__name__) from error
 
     return wrapper
+
+
+def decoded_once(decode: Callable[[], T]) -> Callable[[], T]:
+    """For what several frames share: threads that ask together wait for one guarded decoding."""
+    lock, cached = threading.Lock(), functools.cache(guarded(decode))
+
+    def result() -> T:
+        with lock:
+            return cached()
+
+    return result
 
 
 def lazy_source(

@@ -53,9 +53,16 @@ def _counts_warning(sinogram: Array, layout: str) -> list[str]:
     return [f"it looks like raw counts, which come out inverted; {advice}"]
 
 
+def _profiles(sinogram: Array, most: int) -> Array:
+    """The mean shadows of some runs of views."""
+    return np.array(
+        [run.mean(axis=0) for run in np.array_split(sinogram, min(len(sinogram), most))]
+    )
+
+
 def _truncated(sinogram: Array) -> tuple[bool, bool]:
     """Near the rim of a round object, the square of its shadow falls in a straight line."""
-    profiles = [part.mean(axis=0) for part in np.array_split(sinogram, min(len(sinogram), 4))]
+    profiles = _profiles(sinogram, 4)
     squares, inner = np.square(np.maximum(profiles, 0)), min(max(sinogram.shape[1] // 24, 2), 4)
     ends = squares[:, 0], squares[:, -1]
     rises = squares[:, inner] - ends[0], squares[:, -1 - inner] - ends[1]
@@ -82,9 +89,7 @@ def _sees_more_on_one_side(sinogram: Array, center: float) -> bool:
 
 
 def _level_doubts(sinogram: Array, correction: Correction) -> list[str]:
-    profiles = np.array(
-        [part.mean(axis=0) for part in np.array_split(sinogram, min(len(sinogram), 8))]
-    )
+    profiles = _profiles(sinogram, 8)
     low, high = np.quantile(profiles, [0.1, 0.99])
     noise = 6 * np.median(np.abs(np.diff(profiles)))
     if low < -max(0.1 * high, noise):
