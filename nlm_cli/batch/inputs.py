@@ -20,6 +20,7 @@ Unread = Counter[str]  # images in formats that nlm does not read, by suffix
 VIDEO = "video"  # the key there for videos that were not asked for
 BY_PRODUCT = "by-product"  # for sheets and residuals
 EXTRA = "extra "  # and with an extra's name after it, for the files that need it
+SOUND_SUFFIXES = (".m4a", ".m4b", ".m4p", ".m4r", ".3ga", ".mka", ".weba", ".wma", ".ra", ".aax")
 
 
 @dataclass(frozen=True)
@@ -66,6 +67,32 @@ def _is_named_after_another(path: str, siblings: set[str], tags: Sequence[str]) 
     return any(n.endswith(tag) and n[: -len(tag)] in siblings for n in names for tag in tags)
 
 
+def _head_of(path: str) -> bytes | None:
+    try:
+        with open(path, "rb") as file:
+            return file.read(formats.HEAD_BYTES)
+    except OSError:
+        return None
+
+
+def video_in(path: str) -> str | None:
+    """Tells a video's format by content. A pipe can be read only once, so it is not looked at."""
+    head = _head_of(path) if os.path.isfile(path) else None
+    return formats.video_by_content(head) if head else None
+
+
+def _is_video(path: str) -> bool:
+    """Goes by name where that can tell. Cameras have many suffixes of their own for MP4 and MPG."""
+    name, named = path.lower(), formats.video_by_name(path)
+    if named and not name.endswith(formats.VIDEOS[named].shared_suffixes):
+        return True
+    if formats.by_name(path) or formats.unread_suffix(path) or name.endswith(SOUND_SUFFIXES):
+        return False
+    head = (os.path.isfile(path) and _head_of(path)) or b""
+    # Text has no zero bytes, and may well begin as a MOV does, with "The free".
+    return b"\0" in head and formats.video_by_content(head) is not None
+
+
 def _kind_of(path: str) -> formats.Format | None:
     """Tells a format by name, if that can tell. DICOM files often have no suffix, or a number."""
     named = formats.by_name(path)
@@ -73,10 +100,7 @@ def _kind_of(path: str) -> formats.Format | None:
         return named
     if formats.unread_suffix(path):
         return None
-    try:
-        with open(path, "rb") as file:
-            head = file.read(formats.HEAD_BYTES)
-    except OSError:
+    if (head := _head_of(path)) is None:
         return named
     if named:
         return named if formats.by_content(head) is named else None
@@ -116,7 +140,7 @@ def _walk(
     # A link to an image that is gone is reported; a pipe or a link to itself is passed over.
     for path in paths:
         dangling = os.path.islink(path) and not os.path.lexists(os.path.realpath(path))
-        is_video, is_file = formats.video_by_name(path), os.path.isfile(path)
+        is_video, is_file = _is_video(path), os.path.isfile(path)
         kind = _kind_of(path) if is_file and not is_video else formats.by_name(path)
         if is_file and kind and _is_named_after_another(path, siblings, NAME_ENDINGS):
             unread[BY_PRODUCT] += 1

@@ -45,5 +45,6 @@ class FileOptions(Options):
 
 
 def checked_format(name: str, text: object, takes_video: bool) -> str:
-    spec = Spec("", str, choices=(*formats.WRITABLE, *(formats.VIDEOS if takes_video else ())))
+    videos = formats.WRITABLE_VIDEOS if takes_video else ()
+    spec = Spec("", str, choices=(*formats.WRITABLE, *videos))
     return spec.check(name, formats.ALIASES.get(str(text).lower(), str(text).lower()))

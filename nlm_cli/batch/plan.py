@@ -3,10 +3,11 @@
 import errno
 import os
 import zlib
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from nlm_cli.batch.inputs import Input, Unread, find_inputs
+from nlm_cli.batch.inputs import Input, Unread, find_inputs, video_in
 from nlm_cli.batch.options import FileOptions
 from nlm_cli.batch.spelling import Spellings
 from nlm_cli.core.errors import NlmError, UsageError
@@ -53,6 +54,30 @@ def _with_format(path: str, format: str | None) -> str:
     return formats.split_suffix(path)[0] + formats.FORMATS[format].suffixes[0]
 
 
+def _named_for(path: str, item: Input, request: Request) -> str:
+    """Gives an output that is named after its input the suffix of what it will hold."""
+    format, named = request.options.format, formats.video_by_name(path)
+    is_settled = format or formats.by_name(path) or named in formats.WRITABLE_VIDEOS
+    if request.takes_video and not is_settled and (own := video_in(item.path)):
+        if own not in formats.WRITABLE_VIDEOS:
+            format = formats.ANY_VIDEO
+        elif named:
+            format = own
+    return _with_format(path, format)
+
+
+def _kept_apart(jobs: list[Job], options: FileOptions) -> list[Job]:
+    """Names the output of a.avi a.avi.mkv, where a.mkv or a.mpg would get the same name."""
+    counts = Counter(job.output.casefold() for job in jobs)
+
+    def apart(job: Job) -> Job:
+        (stem, new), old = formats.split_suffix(job.output), formats.split_suffix(job.input)[1]
+        is_shared = counts[job.output.casefold()] > 1
+        return replace(job, output=stem + old + new) if is_shared and new != old else job
+
+    return jobs if options.format else [apart(job) for job in jobs]
+
+
 def _beside(item: Input, tag: str) -> str:
     if item.folder is None:
         stem, suffix = formats.split_suffix(item.path)
@@ -81,10 +106,11 @@ def _is_folder(target: str, request: Request) -> bool:
 
 def _format_named(target: str, item: Input, request: Request) -> str:
     if request.takes_video and not formats.by_name(item.path):
-        if video := formats.video_by_name(target):
+        if (video := formats.video_by_name(target)) and video in formats.WRITABLE_VIDEOS:
             return video
-        if formats.video_by_name(item.path):
-            raise UsageError(f"{target} is no name for a video; use .mp4, .mkv, .mov or .y4m")
+        if video or formats.video_by_name(item.path):
+            cause = f"{target} is no name for a video that nlm writes"
+            raise UsageError(f"{cause}; use {formats.VIDEO_SUFFIXES}")
     return format_for(target).name
 
 
@@ -92,7 +118,7 @@ def _job(item: Input, request: Request) -> Job:
     piped, format = item.path == STANDARD_STREAM, request.options.format
     target = STANDARD_STREAM if piped and request.options.output is None else request.options.output
     if target is None:
-        output = _with_format(_beside(item, request.tag), format)
+        output = _named_for(_beside(item, request.tag), item, request)
     elif not _is_folder(target, request):
         output = target
         if formats.by_name(target) or (
@@ -107,7 +133,7 @@ def _job(item: Input, request: Request) -> Job:
             "standard input has no name to use in a folder", "give {--output} a file name"
         )
     else:
-        output = _with_format(_under(target, item, request), format)
+        output = _named_for(_under(target, item, request), item, request)
     residual = request.options.residual
     if residual is not None and _is_folder(residual, request):
         residual = _with_format(_under(residual, item, request), format)
@@ -153,6 +179,7 @@ def make_plan(request: Request, unread: Unread | None = None) -> list[Job]:
     jobs = list(
         {(os.path.abspath(job.input), os.path.abspath(job.output)): job for job in jobs}.values()
     )
+    jobs = _kept_apart(jobs, options)
     if options.output is None:  # a shell pattern also matches an earlier run's results
         results = {os.path.abspath(job.output) for job in jobs if job.output != STANDARD_STREAM}
         jobs = [job for job in jobs if os.path.abspath(job.input) not in results]

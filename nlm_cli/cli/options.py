@@ -86,7 +86,11 @@ outputs = combined(
         callback=_parse_format,
     ),
     option("--dtype", DTYPES, f"One of {', '.join(DTYPES)}.", metavar="TYPE"),
-    option("--quality", QUALITY, "For lossy formats.  [default: visually lossless]"),
+    option(
+        "--quality",
+        QUALITY,
+        "For lossy formats and video; less is smaller.  [default: visually lossless]",
+    ),
 )
 sigma = option(
     "-s --sigma",

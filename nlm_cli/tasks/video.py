@@ -1,7 +1,6 @@
 """Denoises one video. Reading, filtering and writing go on side by side."""
 
 import itertools
-import os
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -11,37 +10,16 @@ from dataclasses import replace
 from nlm_cli.batch.cores import SMALL, Cores, in_order
 from nlm_cli.batch.options import FileOptions
 from nlm_cli.batch.plan import Job
-from nlm_cli.core.errors import NlmError
 from nlm_cli.core.notes import Note
 from nlm_cli.engine.render.blocks import FRAMES_AT_ONCE
-from nlm_cli.engine.settings import Settings
 from nlm_cli.engine.streaming import Stream
-from nlm_cli.io import formats
 from nlm_cli.io.formats.video import files
 from nlm_cli.io.formats.video.record import VideoFrame
 from nlm_cli.io.stacks.video import parts_of, processed
-from nlm_cli.io.storage.atomic import is_stream
 from nlm_cli.kernels.runtime import Progress, Runtime
 from nlm_cli.tasks.task import Done, denoised_with
+from nlm_cli.tasks.video_output import encoding_for
 from nlm_cli.tasks.video_settings import for_part, video_settings
-
-
-def _output_format(job: Job, own: str) -> str:
-    wanted = job.format or formats.video_by_name(job.output)
-    if wanted is None and os.path.splitext(job.output)[1] and not is_stream(job.output):
-        wanted = os.path.splitext(job.output)[1]
-    if wanted is not None and wanted not in formats.VIDEOS:
-        suffixes = ", ".join(f".{name}" for name in formats.VIDEOS)
-        raise NlmError(
-            f"a video cannot be written as {wanted}", f"give {{--output}} a name in {suffixes}"
-        )
-    return wanted or own
-
-
-def _changes_nothing(settings: Settings) -> bool:
-    sigma = settings.noise.sigma
-    is_idle = settings.strength == settings.chroma_strength == 0
-    return is_idle or (sigma is not None and sigma.amount == 0)
 
 
 @contextmanager
@@ -71,8 +49,7 @@ def denoise_video(
     show_frames: Callable[[int, int | None], None] | None,
 ) -> Done:
     settings, notes = video_settings(options)
-    target, count = _output_format(job, format), 0
-    lossless = options.lossless or _changes_nothing(settings)
+    encoding, count = encoding_for(job, format, options, settings), 0
 
     def put(frame: VideoFrame) -> None:
         nonlocal count
@@ -91,7 +68,7 @@ def denoise_video(
         streams = [Stream(for_part(settings, video.layout, part), runtime) for part in parts]
         if show_frames:
             show_frames(0, video.count)
-        writing = files.writing(video, job.output, options.overwrite, target, lossless, threads)
+        writing = files.writing(video, job.output, options.overwrite, encoding, threads)
         with writing as write, _helper() as reader, _helper() as writer:
             work = [(part, stream.denoised) for part, stream in zip(parts, streams, strict=True)]
             results = processed(replace(video, frames=_read_ahead(video.frames, reader)), work)

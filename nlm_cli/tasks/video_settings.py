@@ -19,7 +19,6 @@ def video_settings(options: FileOptions) -> tuple[Settings, list[Note]]:
     refused = {
         "{--residual}": options.residual,
         "{--dtype}": options.dtype,
-        "{--quality}": options.quality,
         "{--volume}": options.volume,
         "{--no-data}": settings.content.no_data is not None,
         "{--mosaic:bayer}": options.mosaic == "bayer",

@@ -181,20 +181,50 @@ _ROWS = (
 )
 FORMATS = {each.name: each for row in _ROWS for each in _with_twin(row)}
 WRITABLE = tuple(FORMATS)
-# These are each video format's suffixes and signature. HEIF, AVIF and Canon's raw pictures start
-# as MP4 does.
-VIDEOS = {
-    "y4m": ((".y4m",), rb"YUV4MPEG2 "),
-    "mp4": ((".mp4", ".m4v"), rb"....ftyp(?!qt  |hei|hev|mif|msf|avi[fs]|crx )"),
-    "mkv": ((".mkv",), rb"\x1a\x45\xdf\xa3"),
-    "mov": ((".mov",), rb"....(ftypqt  |moov|mdat|wide|free|skip)"),
-}
+
+
+@dataclass(frozen=True)
+class VideoFormat:
+    name: str
+    suffixes: tuple[str, ...]
+    signature: bytes  # a pattern for the file's first bytes
+    is_written: bool = False  # The others have no sound place for today's codecs.
+    shared_suffixes: tuple[str, ...] = ()  # which other kinds of file have too
+
+
+# The first that fits is taken. HEIF, AVIF and Canon's raw pictures start as MP4 does. A transport
+# stream may have been cut anywhere, so it is known by the spacing of its packets.
+_VIDEO_ROWS = (
+    VideoFormat("y4m", (".y4m",), rb"YUV4MPEG2 ", True),
+    VideoFormat("3gp", (".3gp", ".3g2", ".3gpp"), rb"....ftyp3g", True),
+    VideoFormat("mp4", (".mp4", ".m4v"), rb"....ftyp(?!qt  |hei|hev|mif|msf|avi[fs]|crx )", True),
+    VideoFormat("webm", (".webm",), rb"\x1a\x45\xdf\xa3.{0,64}\x42\x82.{1,8}webm", True),
+    VideoFormat("mkv", (".mkv",), rb"\x1a\x45\xdf\xa3", True),
+    VideoFormat("mov", (".mov", ".qt"), rb"....(ftypqt  |moov|mdat|wide|free|skip|pnot)", True),
+    VideoFormat("avi", (".avi", ".divx"), rb"RIFF....AVI[ \x19]"),
+    VideoFormat("dv", (".dv", ".dif"), rb"\x1f\x07\0[\x3f\xbf]", False, (".dv", ".dif")),
+    VideoFormat("mxf", (".mxf",), rb"\x06\x0e\x2b\x34\x02\x05\x01\x01\x0d\x01\x02"),
+    VideoFormat("flv", (".flv",), rb"FLV\x01"),
+    VideoFormat("wmv", (".wmv", ".asf"), rb"\x30\x26\xb2\x75\x8e\x66\xcf\x11"),
+    VideoFormat("ogv", (".ogv", ".ogm"), rb"OggS.*(\x80theora|\x01video|OVP80)"),
+    VideoFormat("rm", (".rm", ".rmvb"), rb"\.RMF", False, (".rm",)),
+    VideoFormat("mpg", (".mpg", ".mpeg", ".vob", ".m2v"), rb"\0{2,}\x01[\xba\xb3]|RIFF....CDXA"),
+    VideoFormat("h264", (".h264", ".264"), rb"\0\0\0\x01[\x09\x27\x47\x67]", False, (".264",)),
+    VideoFormat("hevc", (".hevc", ".h265"), rb"\0\0\0\x01[\x40\x46]\x01"),
+    VideoFormat("mts", (".mts", ".m2ts"), rb".{0,191}?(G.{191}){4}G", True, (".mts",)),
+    VideoFormat("ts", (".ts", ".m2t"), rb".{0,187}?(G.{187}){4}G", True, (".ts",)),
+)
+VIDEOS = {row.name: row for row in _VIDEO_ROWS}
+WRITABLE_VIDEOS = tuple(row.name for row in _VIDEO_ROWS if row.is_written)
+ANY_VIDEO = "mkv"  # It takes the place of the formats that are only read.
+VIDEO_SUFFIXES = ", ".join(f".{name}" for name in WRITABLE_VIDEOS)
 ALIASES = {"jpg": "jpeg", "tif": "tiff", "pgm": "pnm", "ppm": "pnm", "nii": "nifti"}
-ALIASES |= {"heic": "heif", "jxl": "jpegxl", "jp2": "jpeg2000", "dcm": "dicom"}
+ALIASES |= {"heic": "heif", "jxl": "jpegxl", "jp2": "jpeg2000", "dcm": "dicom", "m2ts": "mts"}
 HEAD_BYTES = 1024  # enough to unpack the longest signature from a gzipped file
 UNREAD_SUFFIXES = re.compile(
     r"\.(jxr|hdr|pfm|pam|psd|psb|xcf|ico|dds|qoi"
     r"|dng|cr2|cr3|crw|nef|nrw|arw|raf|orf|rw2|pef|srw|x3f|3fr|iiq"  # cameras' raw files
+    r"|braw|r3d|ari|cine|mlv|mjpeg|mjpg|ivf|nut|wtv|dav|bik"  # video
     r"|xisf|ser|dm3|dm4|emd|nrrd|mha|mgz"
     r"|czi|nd2|lif|oib|oir|ims|vsi|svs|ndpi|scn)$",
     re.IGNORECASE,
@@ -218,12 +248,12 @@ def by_name(name: str) -> Format | None:
 
 
 def video_by_content(head: bytes) -> str | None:
-    found = (name for name, (_, start) in VIDEOS.items() if re.match(start, head, re.DOTALL))
+    found = (row.name for row in _VIDEO_ROWS if re.match(row.signature, head, re.DOTALL))
     return None if by_content(head) else next(found, None)
 
 
 def video_by_name(name: str) -> str | None:
-    return next((key for key, (ends, _) in VIDEOS.items() if name.lower().endswith(ends)), None)
+    return next((row.name for row in _VIDEO_ROWS if name.lower().endswith(row.suffixes)), None)
 
 
 def unread_suffix(name: str) -> str | None:

@@ -1,23 +1,48 @@
-"""The boxes of which HEIF, AVIF, JPEG XL and JPEG 2000 files are made."""
+"""The boxes of which HEIF, AVIF, JPEG XL, JPEG 2000, MP4 and MOV files are made."""
 
 from collections.abc import Iterable, Iterator
+from typing import NamedTuple, Protocol
 
 from nlm_cli.io.record import Damaged
 
 Box = tuple[bytes, bytes]  # its kind and its body
+HEADER_BYTES = 8
+
+
+class Sliced(Protocol):
+    """This is bytes, or a file that is too large to be read at once."""
+
+    def __len__(self) -> int: ...
+    def __getitem__(self, part: slice, /) -> bytes: ...
+
+
+class Span(NamedTuple):
+    kind: bytes
+    start: int
+    body: int
+    end: int
+
+
+def spans_in(data: Sliced) -> Iterator[Span]:
+    """Tells where the boxes lie, up to the first thing that is no whole box."""
+    at = 0
+    while len(data) - at >= HEADER_BYTES:
+        header, body = data[at : at + 2 * HEADER_BYTES], at + HEADER_BYTES
+        if (length := int.from_bytes(header[:4])) == 1:
+            length, body = int.from_bytes(header[HEADER_BYTES:]), body + HEADER_BYTES
+        end = at + length if length else len(data)
+        if not body <= end <= len(data):
+            return
+        yield Span(header[4:HEADER_BYTES], at, body, end)
+        at = end
 
 
 def boxes_in(data: bytes) -> Iterator[Box]:
-    at = 0
-    while len(data) - at >= 8:  # some writers pad the end
-        length, kind, start = int.from_bytes(data[at : at + 4]), data[at + 4 : at + 8], at + 8
-        if length == 1:
-            length, start = int.from_bytes(data[start : start + 8]), start + 8
-        end = at + length if length else len(data)
-        if not start <= end <= len(data):
-            raise Damaged("it ends early")
-        yield kind, data[start:end]
-        at = end
+    end = 0
+    for kind, _, body, end in spans_in(data):
+        yield kind, data[body:end]
+    if len(data) - end >= HEADER_BYTES:  # some writers pad the end
+        raise Damaged("it ends early")
 
 
 def packed(boxes: Iterable[Box]) -> bytes:

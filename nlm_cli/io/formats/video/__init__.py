@@ -1,1 +1,1 @@
-"""Video, one frame after another: YUV4MPEG2 here, and MP4, MKV and MOV through PyAV."""
+"""Video, one frame after another: YUV4MPEG2 here, and all other formats through PyAV."""

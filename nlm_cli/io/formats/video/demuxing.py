@@ -1,100 +1,81 @@
-"""Reads MP4, MKV and MOV: decodes the main video stream, and hands on the others' packets."""
+"""Reads containers: gives the main video stream's frames, and hands on the others' packets."""
 
 import itertools
+import os
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import IO, Any
 
 import av
-import numpy as np
 
 from nlm_cli.core.errors import NlmError
 from nlm_cli.core.notes import Note
-from nlm_cli.core.source import Array
-from nlm_cli.io.formats.video import tags
-from nlm_cli.io.formats.video.record import USUAL_RATE, PlaneFormat, Video, VideoFrame
-from nlm_cli.io.record import Damaged, Limits
+from nlm_cli.io.formats.video import pixels, tags
+from nlm_cli.io.formats.video.decoding import Decoder, refusing_damage
+from nlm_cli.io.formats.video.inventory import inventory
+from nlm_cli.io.formats.video.record import USUAL_RATE, Video, VideoFrame
+from nlm_cli.io.formats.video.timeline import FrameClock
+from nlm_cli.io.record import Limits
 
-# These two go on past damage, and say so only in the log.
-ONLY_LOG_DAMAGE = ("matroska,webm", "ffv1")
+WITHOUT_TIMES = ("h264", "hevc")  # bare streams
+
+
+class FileBytes:
+    """This reads parts of a file, and leaves its position to the demuxer."""
+
+    def __init__(self, file: IO[bytes]) -> None:
+        self.descriptor = file.fileno()
+        self.length = os.fstat(self.descriptor).st_size
+
+    def __len__(self) -> int:
+        return self.length
+
+    def __getitem__(self, part: slice) -> bytes:
+        start, end, _ = part.indices(self.length)
+        return os.pread(self.descriptor, max(end - start, 0), start)
 
 
 @dataclass(frozen=True)
 class Original:
     """This is the open input, for a writer that keeps all of it but the pictures."""
 
+    data: FileBytes
     container: Any
     stream: Any
     first: Any  # the first decoded frame
-    waiting: list[Any] = field(default_factory=list)  # packets that no frame has taken along
+    waiting: list[Any]  # packets that no frame has taken along
 
 
 @dataclass(frozen=True)
 class Decoded:
     frame: Any
+    stored: Any  # its own packet, if each of the codec's frames stands alone
     packets: list[Any]  # of the other streams, since the frame before
 
 
-def planes_of(frame: Any, plane_format: PlaneFormat) -> list[Array]:
-    """Gives the planes as views into the frame."""
-    dtype = plane_format.dtype
-    return [
-        np.ndarray(shape, dtype, plane, strides=(plane.line_size, dtype.itemsize))
-        for plane, shape in zip(frame.planes, plane_format.shapes, strict=True)
-    ]
-
-
-@contextmanager
-def _refusing_damage(place: str) -> Iterator[None]:
-    try:
-        with av.logging.Capture() as log:
-            yield
-    except av.FFmpegError as error:
-        raise Damaged(f"{place}: {error.strerror}") from error
-    for _, name, message in log:
-        if name in ONLY_LOG_DAMAGE:
-            raise Damaged(f"{place}: {message.strip()}")
-
-
-def _decoded(container: Any, stream: Any, waiting: list[Any], notes: list[Note]) -> Iterator[Any]:
-    packets, stored, shown, count = container.demux(), 0, 0, 0
-    listed = len(stream.index_entries) if stream.frames else 0
-    while True:
-        with _refusing_damage(place := f"near frame {count + 1}"):
-            if (packet := next(packets, None)) is None:
-                break
-            frames = packet.decode() if packet.stream is stream else []
-        if packet.is_corrupt or any(frame.is_corrupt for frame in frames):
-            raise Damaged(f"{place}: data is missing or wrong")
-        if packet.stream is stream and packet.size:
-            stored, shown = stored + 1, shown if packet.is_discard else shown + 1
-        elif packet.size:
-            waiting.append(packet)
-        count += len(frames)
-        yield from frames
-    if stored < listed:
-        raise Damaged(f"it has {stored} of its {listed} frames")
-    if count < shown:
-        text = f"its {shown} stored pictures decode to only {count} frames"
-        notes.append(Note("frames_missing", text))
+def original_of(video: Video) -> Original | None:
+    return video.native if isinstance(video.native, Original) else None
 
 
 def _frames(
-    decoded: Iterator[Any], original: Original, plane_format: PlaneFormat
+    decoded: Iterator[tuple[Any, int | None, Any]],
+    decoder: Decoder,
+    clock: FrameClock,
+    notes: list[Note],
 ) -> Iterator[VideoFrame]:
-    first, before = original.first, None
+    first, layout = decoder.first, pixels.layout_in(decoder.first)
     kind = first.width, first.height, first.format.name
-    for number, frame in enumerate(itertools.chain([first], decoded), 1):
+    for number, (frame, stated, packet) in enumerate(decoded, 1):
         if (frame.width, frame.height, frame.format.name) != kind:
             raise NlmError(f"its size or pixel format changes at frame {number}; split it there")
-        if frame.pts is None or (before is not None and frame.pts <= before):
-            raise Damaged(f"the timestamp of frame {number} is missing or out of order")
-        before, native = frame.pts, Decoded(frame, original.waiting.copy())
-        original.waiting.clear()
+        time, duration = clock.place(stated, frame.duration)
+        native = Decoded(pixels.planar(frame, layout), packet, decoder.waiting.copy())
+        decoder.waiting.clear()
         # Copies, because the result goes into the frame while its neighbours still need it.
-        planes = [plane.copy() for plane in planes_of(frame, plane_format)]
-        yield VideoFrame(planes, frame.pts, frame.duration, native)
+        planes = [plane.copy() for plane in pixels.planes_of(native.frame, layout)]
+        yield VideoFrame(planes, time, duration, native)
+    notes += [*decoder.notes(), *clock.notes()]
 
 
 def _extras(original: Original) -> tuple[str, ...]:
@@ -103,9 +84,9 @@ def _extras(original: Original) -> tuple[str, ...]:
     found |= {
         "chapters": bool(container.chapters()),
         "metadata": bool(tags.own_metadata(container)),
-        "rotation": bool(tags.display_matrix(first)),
         "colour tags": any(getattr(first, key) != tags.UNSPECIFIED for key in tags.COLOUR_TAGS),
     }
+    found |= {item.name: True for item in inventory(original.data, tags.all_texts(container))}
     return *(name for name in found if found[name]), *tags.side_data_names(first)
 
 
@@ -113,33 +94,36 @@ def _extras(original: Original) -> tuple[str, ...]:
 def reading(file: IO[bytes], limits: Limits) -> Iterator[Video]:
     av.logging.set_level(av.logging.ERROR)
     av.logging.set_skip_repeated(False)
-    with _refusing_damage("at its start"):
+    with refusing_damage("at its start"):
         container = tags.opened(file)
     with container:
         moving = [each for each in container.streams.video if not tags.is_cover(each)]
         if not moving:
             raise NlmError("it has no video stream")
-        stream, waiting, notes = moving[0], list[Any](), list[Note]()
+        stream, notes = moving[0], list[Note]()
         if stream.codec_context is None:
             raise NlmError("PyAV has no decoder for its video; pipe it in from ffmpeg as YUV4MPEG2")
         if stream.width and stream.height:
             limits.check((stream.height, stream.width, 1), 0)
-        # One thread keeps up with the filter, and its complaints can be heard.
-        stream.codec_context.thread_count = 1
-        decoded = _decoded(container, stream, waiting, notes)
-        if (first := next(decoded, None)) is None:
+        decoder = Decoder(container, stream)
+        if (opening := next(decoded := decoder.frames(), None)) is None:
             raise NlmError("the video has no frames")
-        plane_format = PlaneFormat.named(first.format.name, first.width, first.height)
-        plane_format.check(limits)
-        original = Original(container, stream, first, waiting)
-        rate = stream.guessed_rate or stream.average_rate or USUAL_RATE
+        first, layout = decoder.first, pixels.layout_in(decoder.first)
+        layout.check(limits)
+        original = Original(FileBytes(file), container, stream, first, decoder.waiting)
+        aspect, fields = stream.sample_aspect_ratio or None, tags.first_field(stream, first)
+        rate, tick = stream.guessed_rate or stream.average_rate or USUAL_RATE, stream.time_base
+        if fields and stream.codec_context.framerate == rate / 2:
+            rate /= 2  # The guess counted fields.
         seconds = (container.duration or 0) / av.time_base
         if len(moving) > 1:
             text = f"only the first of its {len(moving)} video streams is denoised"
             notes.append(Note("not_denoised", text))
-        frames = _frames(decoded, original, plane_format)
+        if container.format.name in WITHOUT_TIMES:
+            text = f"it has no timestamps, so it is given {float(rate):g} frames a second"
+            notes.append(Note("retimed", text))
+        clock = FrameClock(tick, rate)
+        frames = _frames(itertools.chain([opening], decoded), decoder, clock, notes)
         count = stream.frames or round(seconds * (stream.average_rate or rate)) or None
-        aspect, fields = stream.sample_aspect_ratio or None, tags.first_field(stream, first)
         display = aspect, fields, tags.RANGES.get(first.color_range), tags.chroma_site(stream)
-        tick, extras = stream.time_base, _extras(original)
-        yield Video(plane_format, frames, count, rate, tick, *display, extras, original, notes)
+        yield Video(layout, frames, count, rate, tick, *display, _extras(original), original, notes)

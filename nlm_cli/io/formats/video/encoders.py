@@ -1,93 +1,214 @@
-"""Chooses the encoder that holds a video's planes as they are, and sets it up."""
+"""Chooses the encoder that holds a video's planes best, and sets it up."""
 
+from dataclasses import dataclass, replace
 from typing import Any
 
 import av
 
 from nlm_cli.core.errors import NlmError
 from nlm_cli.core.notes import Note
-from nlm_cli.io.formats.video import tags
-from nlm_cli.io.formats.video.demuxing import Original
-from nlm_cli.io.formats.video.record import Video
+from nlm_cli.io.formats.video import pixels, tags
+from nlm_cli.io.formats.video.demuxing import original_of
+from nlm_cli.io.formats.video.record import ALWAYS_EXACT, Encoding, PlaneFormat, Video
 
-CRF = "14"  # visually lossless is commonly put at 17 or 18
-CODECS = {"libx264": "h264", "libx265": "hevc", "ffv1": "ffv1"}
+ENCODERS = {
+    "h264": "libx264",
+    "hevc": "libx265",
+    "vp9": "libvpx-vp9",
+    "prores": "prores_ks",
+    "mjpeg": "mjpeg",
+    "ffv1": "ffv1",
+}
+# These are the codecs that each format is given, the most widely played first.
+CODECS = {
+    "mkv": ("h264", "hevc", "ffv1", "prores", "mjpeg"),
+    "mp4": ("h264", "hevc", "ffv1"),
+    "mov": ("h264", "hevc", "prores", "mjpeg"),
+    "webm": ("vp9",),
+    "3gp": ("h264",),
+    "mts": ("h264", "hevc"),
+    "ts": ("h264", "hevc"),
+}
+NEVER_EXACT = ("prores", "mjpeg")  # Each of their frames stands alone, and so can be copied.
+PRORES_PROFILES = ("apco", "apcs", "apcn", "apch", "ap4h", "ap4x")  # by their numbers
+PRORES_HQ, PRORES_4444 = 3, 4
+USUAL_QUALITY = 95  # It gives CRF 14, and visually lossless is commonly put at 17 or 18.
+WORST_CRF, CRF_PER_QUALITY, WORST_VP9_CRF = 51, 0.39, 63
+FINEST_STEP, COARSEST_STEP, QUALITY_PER_DOUBLING = 2, 31, 24  # of JPEG's and ProRes's quantiser
+LAMBDA_PER_STEP = 118  # FFmpeg's FF_QP2LAMBDA
 SMALLEST_HEVC_SIDE = 32
 
 
-def _holds(encoder: str, video: Video) -> bool:
-    plane_format, (down, across) = video.layout, video.layout.steps
-    if encoder not in av.codecs_available:
-        return False
-    held = {each.name for each in av.Codec(encoder, "w").video_formats or ()}
-    if plane_format.pixel_format not in held:
-        return False
-    if encoder == "ffv1":
+@dataclass(frozen=True)
+class Choice:
+    codec: str
+    pixel_format: str
+    color_range: int
+    changes_colours: bool  # Its matrix or its range is not the input's.
+
+
+def _wider(layout: PlaneFormat, codec: str) -> list[PlaneFormat]:
+    """Lists YUV layouts with at least as many samples, the nearest first."""
+    samplings = ["444"] if layout.sampling == "444" or layout.sampling == "440" else ["422", "444"]
+    bits = 10 if codec == "prores" else layout.bits
+    return [replace(layout, sampling=each, bits=bits, rgb=False) for each in samplings]
+
+
+def _pixel_format(codec: str, layout: PlaneFormat, video: Video) -> str | None:
+    """Gives the encoder's name for a layout, if it holds that at this size."""
+    if ENCODERS[codec] not in av.codecs_available:
+        return None
+    down, across = layout.steps
+    if codec in ("h264", "hevc"):
+        rows = 2 * down if video.fields else down
+        if layout.alpha or layout.rgb or layout.width % across or layout.height % rows:
+            return None
+    is_small = min(layout.width, layout.height) < SMALLEST_HEVC_SIDE
+    if (codec == "hevc" and (video.fields or is_small)) or (codec == "mjpeg" and video.fields):
+        return None
+    if codec == "h264" and not layout.sampling:  # Its grey comes back as colour.
+        return None
+    if codec == "vp9" and layout.alpha and layout.sampling != "420":  # The rest is experimental.
+        return None
+    held = [each.name for each in av.Codec(ENCODERS[codec], "w").video_formats or ()]
+    fitting = [name for name in held if _is_laid_out(name, layout)]
+    # Full-range frames have a format name of their own, which spares them a conversion.
+    fitting.sort(key=lambda name: ("yuvj" in name) != bool(video.full_range))
+    return next(iter(fitting), None)
+
+
+def _is_laid_out(pixel_format: str, layout: PlaneFormat) -> bool:
+    if layout.rgb and layout.bits == 8 and pixel_format == ("bgra" if layout.alpha else "bgr0"):
         return True
-    rows = 2 * down if video.fields else down
-    if plane_format.alpha or plane_format.width % across or plane_format.height % rows:
+    return pixel_format.replace("yuvj", "yuv") == layout.pixel_format
+
+
+def _candidates(video: Video, encoding: Encoding, was: str | None) -> list[tuple[str, PlaneFormat]]:
+    layout, held = video.layout, CODECS[encoding.format]
+
+    def as_it_is(*codecs: str | None) -> list[tuple[str, PlaneFormat]]:
+        return [(codec, layout) for codec in codecs if codec in held]
+
+    def widened(*codecs: str) -> list[tuple[str, PlaneFormat]]:
+        return [(c, each) for c in codecs if c in held for each in _wider(layout, c)]
+
+    usual = as_it_is(was if was == "hevc" else None, "h264", "hevc", "vp9")
+    if encoding.lossless:
+        own = as_it_is(was if was == "ffv1" else None)
+        return own + usual + as_it_is("ffv1") + ([] if layout.rgb else widened("h264", "vp9"))
+    # MOV is for editors, which take ProRes rather than H.264's rarer profiles.
+    is_rare = was not in (None, "h264", "hevc") and layout.pixel_format != "yuv420p"
+    first = widened("prores") if was == "prores" else []
+    if encoding.format == "mov" and is_rare:
+        first = as_it_is("mjpeg") if was == "mjpeg" else []
+        first += widened("prores")
+    rest = as_it_is("mjpeg" if was == "mjpeg" and layout.sampling == "420" else None)
+    rest += widened("prores") if encoding.format == "mov" else []
+    narrowed = [("vp9", replace(layout, sampling="420", bits=8, rgb=False))] * ("vp9" in held)
+    return first + usual + rest + widened("h264", "hevc", "vp9") + as_it_is("ffv1") + narrowed
+
+
+def choose(video: Video, encoding: Encoding) -> Choice:
+    original = original_of(video)
+    was = tags.codec_of(original.stream) if original else None
+    stated = {None: 0, False: tags.LIMITED_RANGE, True: tags.FULL_RANGE}[video.full_range]
+    for codec, layout in _candidates(video, encoding, was):
+        if not (pixel_format := _pixel_format(codec, layout, video)):
+            continue
+        # ProRes has only the limited range, and players expect it of converted RGB.
+        changes = layout.rgb != video.layout.rgb or (codec == "prores" and bool(video.full_range))
+        if was not in (None, codec) or layout != video.layout:
+            before, after = was or "raw", codec
+            if layout != video.layout:
+                before += f" {video.layout.pixel_format}"
+                after += f" {layout.pixel_format}"
+            video.notes.append(Note("recoded", f"its {before} video is encoded as {after}"))
+        if codec == "ffv1" and encoding.quality:
+            video.notes.append(ALWAYS_EXACT)
+        return Choice(codec, pixel_format, tags.LIMITED_RANGE if changes else stated, changes)
+    how = " exactly" if encoding.lossless else ""
+    cause = f"{encoding.format} cannot hold {video.layout.pixel_format} frames of this size{how}"
+    raise NlmError(cause, "name a .mkv file")
+
+
+def is_copied(video: Video, encoding: Encoding) -> bool:
+    """Tells whether the stored frames go into the output as they are."""
+    original = original_of(video)
+    if not (original and encoding.is_unchanged):
         return False
-    if encoder == "libx264":
-        return plane_format.sampling is not None  # its grey comes back as colour
-    return not video.fields and min(plane_format.width, plane_format.height) >= SMALLEST_HEVC_SIDE
+    codec, context = tags.codec_of(original.stream), original.stream.codec_context
+    is_whole = (context.height, video.fields) == (video.layout.height, None) or codec == "prores"
+    return codec in NEVER_EXACT and codec in CODECS[encoding.format] and is_whole
 
 
-def _choice(video: Video, lossless: bool, was: str | None) -> str:
-    own = "libx265" if was == "hevc" else "ffv1" if was == "ffv1" and lossless else "libx264"
-    for encoder in own, *CODECS:
-        if _holds(encoder, video):
-            return encoder
-    raise NlmError(f"no encoder here holds {video.layout.pixel_format}", "name a .y4m file")
-
-
-def _options(encoder: str, video: Video, lossless: bool, threads: int) -> dict[str, str]:
-    options = {"chroma_sample_location": video.chroma_site or "unspecified"}
-    if encoder == "ffv1":
-        return options | {"level": "3", "g": "1"}
+def _mpeg_options(codec: str, video: Video, crf: float | None, threads: int) -> dict[str, str]:
     # Without B-frames, the stored order is the shown one, and uneven timestamps stay exact.
     own: dict[str, object] = {"bframes": 0}
-    first = video.native.first if isinstance(video.native, Original) else None
+    first = original.first if (original := original_of(video)) else None
     display, light = first and tags.mastering_display(first), first and tags.light_level(first)
-    if encoder == "libx264":
+    # Camcorders keep their date and exposure in private messages within the frames.
+    options = {"preset": "fast", "udu_sei": "1" if first and not tags.is_signed(first) else "0"}
+    if codec == "h264":
         own |= {"mastering-display": display, "cll": light}
-        options |= {"qp": "0"} if lossless else {"crf": CRF}
+        options |= {"qp": "0"} if crf is None else {"crf": str(crf)}
         if video.fields:
             own["bff" if video.fields == "bottom" else "tff"] = 1
             options["flags"] = "+ildct"
     else:
         own |= {"master-display": display, "max-cll": light, "log-level": "none", "pools": threads}
-        own |= {"lossless": 1} if lossless else {"crf": CRF}
+        own |= {"lossless": 1} if crf is None else {"crf": crf}
     listed = ":".join(f"{key}={value}" for key, value in own.items() if value is not None)
-    return options | {"preset": "fast", f"{encoder.removeprefix('lib')}-params": listed}
+    return options | {f"{ENCODERS[codec].removeprefix('lib')}-params": listed}
 
 
-def add_video_stream(container: Any, video: Video, lossless: bool, threads: int) -> Any:
-    original = video.native if isinstance(video.native, Original) else None
-    was = original.stream.codec_context.codec.canonical_name if original else None
-    encoder = _choice(video, lossless, was)
-    if was not in (None, CODECS[encoder]):
-        video.notes.append(Note("recoded", f"its {was} video is encoded as {CODECS[encoder]}"))
-    if encoder == "ffv1" and encoder not in container.supported_codecs:
-        raise NlmError("only FFV1 holds frames of this size and kind", "name a .mkv file")
-    options = _options(encoder, video, lossless, threads)
-    stream = container.add_stream(encoder, video.rate, options, time_base=video.tick)
+def _prores_options(video: Video, choice: Choice) -> dict[str, str]:
+    original = original_of(video)
+    tag = original.stream.codec_context.codec_tag if original else None
+    usual = PRORES_4444 if "444" in choice.pixel_format else PRORES_HQ
+    options = {"profile": str(PRORES_PROFILES.index(tag) if tag in PRORES_PROFILES else usual)}
+    return options | ({"flags": "+ildct"} if video.fields else {})
+
+
+def _options(video: Video, choice: Choice, encoding: Encoding, threads: int) -> dict[str, str]:
+    quality = encoding.quality or USUAL_QUALITY
+    crf = round(WORST_CRF - CRF_PER_QUALITY * quality)
+    doublings = (USUAL_QUALITY - quality) / QUALITY_PER_DOUBLING
+    step = min(round(FINEST_STEP * 2**doublings), COARSEST_STEP)
+    match choice.codec:
+        case "ffv1":
+            return {"level": "3", "g": "1"}
+        case "mjpeg":
+            return {"qmin": str(step), "qmax": str(step)}
+        case "prores":  # Its profile has a bit rate, unless a quality is asked for.
+            forced = {"global_quality": str(step * LAMBDA_PER_STEP)} if encoding.quality else {}
+            return _prores_options(video, choice) | forced
+        case "vp9":
+            amount = {"crf": str(crf * WORST_VP9_CRF // WORST_CRF)}
+            options = {"cpu-used": "4", "row-mt": "1", "auto-alt-ref": "0"}
+            return options | ({"lossless": "1"} if encoding.lossless else amount)
+    return _mpeg_options(choice.codec, video, None if encoding.lossless else crf, threads)
+
+
+def add_video_stream(
+    container: Any, video: Video, choice: Choice, encoding: Encoding, threads: int
+) -> Any:
+    options = _options(video, choice, encoding, threads)
+    options["chroma_sample_location"] = video.chroma_site or "unspecified"
+    stream = container.add_stream(ENCODERS[choice.codec], video.rate, options, time_base=video.tick)
     context = stream.codec_context
     context.width, context.height = video.layout.width, video.layout.height
-    context.pix_fmt = video.layout.pixel_format
+    context.pix_fmt, context.color_range = choice.pixel_format, choice.color_range
     context.thread_count, context.thread_type = threads, "AUTO"
-    if video.full_range is not None:
-        context.color_range = tags.FULL_RANGE if video.full_range else tags.LIMITED_RANGE
     if video.aspect:
         context.sample_aspect_ratio = video.aspect
     if video.fields:
         context.field_order = tags.BOTTOM_FIRST if video.fields == "bottom" else tags.TOP_FIRST
-    if encoder == "libx265" and container.format.name != "matroska":
+    if choice.codec == "hevc" and encoding.format in ("mp4", "mov"):
         context.codec_tag = "hvc1"  # Apple's players take no other
-    if original:
-        # Full-range frames have a format name of their own, which spares them a conversion.
-        if original.first.format.name in {each.name for each in context.codec.video_formats}:
-            context.pix_fmt = original.first.format.name
+    if original := original_of(video):
         for key in tags.COLOUR_TAGS:
             setattr(context, key, getattr(original.first, key))
+        if video.layout.rgb:
+            context.colorspace = pixels.BT709 if choice.changes_colours else pixels.RGB_MATRIX
         stream.set_display_matrix(tags.display_matrix(original.first))
     return stream

@@ -1,4 +1,4 @@
-"""Opening and saving video of any format. Only MP4, MKV and MOV load PyAV."""
+"""Opening and saving video of any format. YUV4MPEG2 does not load PyAV."""
 
 import os
 from collections.abc import Iterator
@@ -7,7 +7,7 @@ from contextlib import AbstractContextManager, contextmanager
 from nlm_cli.core.errors import import_extra
 from nlm_cli.io.files import open_input
 from nlm_cli.io.formats.video import y4m
-from nlm_cli.io.formats.video.record import Video, WriteFrame
+from nlm_cli.io.formats.video.record import ALWAYS_EXACT, Encoding, Video, WriteFrame
 from nlm_cli.io.record import Limits
 from nlm_cli.io.storage.pipes import open_flowing
 
@@ -26,11 +26,13 @@ def reading(path: str, format: str, limits: Limits) -> Iterator[Video]:
 
 
 def writing(
-    video: Video, path: str, overwrite: bool, format: str, lossless: bool, threads: int
+    video: Video, path: str, overwrite: bool, encoding: Encoding, threads: int
 ) -> AbstractContextManager[WriteFrame]:
-    if format == "y4m":
+    if encoding.format == "y4m":
+        if encoding.quality:
+            video.notes.append(ALWAYS_EXACT)
         return y4m.writing(video, path, overwrite)
-    import_extra("av", "video", f"{format.upper()} video")
+    import_extra("av", "video", f"{encoding.format.upper()} video")
     from nlm_cli.io.formats.video import muxing
 
-    return muxing.writing(video, path, overwrite, format, lossless, threads)
+    return muxing.writing(video, path, overwrite, encoding, threads)

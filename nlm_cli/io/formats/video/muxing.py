@@ -1,153 +1,198 @@
-"""Writes MP4, MKV and MOV: encodes the frames, and copies all else from the input."""
+"""Writes containers: encodes the frames, and keeps all else from the input."""
 
+import os
+import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from typing import IO, Any
 
 import av
 
 from nlm_cli.core.errors import NlmError
-from nlm_cli.core.notes import Note, not_kept
-from nlm_cli.io.formats.video import tags
-from nlm_cli.io.formats.video.demuxing import Decoded, Original, planes_of
-from nlm_cli.io.formats.video.encoders import add_video_stream
+from nlm_cli.core.notes import Note
+from nlm_cli.io.formats.video import encoders, matroska, pixels, splicing, tags
+from nlm_cli.io.formats.video.demuxing import Decoded, FileBytes, original_of
 from nlm_cli.io.formats.video.reading_back import Written, losses
-from nlm_cli.io.formats.video.record import Video, VideoFrame, WriteFrame
-from nlm_cli.io.storage.atomic import atomic_output
+from nlm_cli.io.formats.video.record import Encoding, Video, VideoFrame, WriteFrame
+from nlm_cli.io.formats.video.tracks import Tracks
+from nlm_cli.io.storage.atomic import atomic_output, is_stream
 
-MUXERS = {"mp4": "mp4", "mov": "mov", "mkv": "matroska"}
-# MP4 and MOV have a place for these. Any other calls for a list of keys, which fewer programs read.
+MUXERS = {"mkv": "matroska", "mts": "mpegts", "ts": "mpegts"}  # The others have their own names.
+BOXED, MATROSKA = ("mp4", "mov", "3gp"), ("mkv", "webm")
+BROADCAST_DELAY = 700_000  # microseconds that a player is given to fill its buffer
+# MP4 and MOV have a place for these. A list of keys holds any tag, but fewer programs read it.
 USUAL_KEYS = {
     *("title", "artist", "album", "album_artist", "composer", "date", "comment", "genre"),
     *("copyright", "description", "synopsis", "show", "episode_id", "network", "keywords"),
-    *("creation_time", "location", "location-eng", "timecode", "track", "disc", "lyrics"),
+    *("track", "disc", "lyrics"),
 }
+KEYS_APART = {"creation_time", "location", "location-eng", "timecode"}  # They stay either way.
 
 
-def _options(muxer: str, video: Video) -> dict[str, str]:
-    if muxer == "matroska":
+def _options(format: str, video: Video, movie: splicing.Movie | None) -> dict[str, str]:
+    if format in MATROSKA:
         return {"default_mode": "passthrough", "avoid_negative_ts": "disabled"}
+    if format not in BOXED:
+        return {"mpegts_m2ts_mode": str(int(format == "mts")), "max_delay": str(BROADCAST_DELAY)}
     # A start offset is stored on the movie's clock, which is otherwise in milliseconds.
     ticks = video.tick.denominator
     options = {"movie_timescale": str(ticks * -(-1000 // ticks)), "strict": "unofficial"}
-    is_native = isinstance(video.native, Original)
-    metadata = tags.own_metadata(video.native.container) if is_native else {}
-    if {key.lower() for key in metadata} - USUAL_KEYS:
+    if movie:
+        clocks = {"movie_timescale": movie.timescale, "video_track_timescale": ticks}
+        return options | {key: str(value) for key, value in clocks.items()}
+    original = original_of(video)
+    keys = {key.lower() for key in tags.own_metadata(original.container)} if original else set()
+    if keys - KEYS_APART and not keys & USUAL_KEYS:
         options["movflags"] = "use_metadata_tags"
     return options
 
 
-def _holds(muxer: str, stream: Any) -> bool:
-    if stream.type == "data" and (stream.name is None or muxer == "matroska"):
-        return False
-    if stream.type == "attachment" or tags.is_cover(stream):
-        return muxer == "matroska" or (muxer == "mp4" and stream.type == "video")
-    return tags.trial_header(stream, muxer) is not None
-
-
-def _is_made_anew(stream: Any) -> bool:
-    """Tells whether this is a track in which MP4 and MOV keep their timecode or chapters."""
-    is_passed_over = stream.discard == av.stream.Discard.all
-    return stream.type == "data" and ("timecode" in stream.metadata or is_passed_over)
-
-
 class _Writer:
-    def __init__(self, container: Any, video: Video, lossless: bool, threads: int) -> None:
-        self.container, self.video = container, video
-        self.copies: dict[int, Any] = {}  # by the index in the input
+    """With `is_alone`, the container gets the video and nothing else."""
+
+    def __init__(
+        self, container: Any, video: Video, encoding: Encoding, threads: int, is_alone: bool
+    ) -> None:
+        self.container, self.video, self.written = container, video, Written()
         self.durations: dict[int, int] = {}  # of the frames within the encoder
-        self.written = Written()
-        original = video.native
-        if not isinstance(original, Original):
-            self.stream = add_video_stream(container, video, lossless, threads)
+        self.choice: encoders.Choice | None = None  # None: the stored frames are copied.
+        self.tracks: Tracks | None = None
+        if (original := original_of(video)) is None or is_alone:
+            self.stream = self._add_video(encoding, threads)
             return
+        self.tracks = Tracks(container, original, self.written, video.notes)
         container.metadata.update(tags.own_metadata(original.container))
         container.set_chapters(original.container.chapters())
         for stream in original.container.streams:
             if stream is original.stream:
-                new = self.stream = add_video_stream(container, video, lossless, threads)
+                new = self.stream = self._add_video(encoding, threads)
                 new.metadata.update(tags.own_metadata(stream))
-            elif (new := self._copy_of(stream, original)) is None:
+            elif (new := self.tracks.add(stream)) is None:
                 continue
             new.disposition = stream.disposition.value
 
-    def _copy_of(self, stream: Any, original: Original) -> Any:
-        muxer = self.container.format.name
-        if _is_made_anew(stream):
-            return None
-        if not _holds(muxer, stream):
-            what = f"{stream.type} stream {stream.index}"
-            if stream.type in ("audio", "subtitle"):
-                context = stream.codec_context
-                codec = context.codec.canonical_name if context else "unknown"
-                advice = "give {--output} another suffix, or convert that stream first"
-                raise NlmError(f"{muxer} cannot hold its {what} ({codec})", advice)
-            self.video.notes.append(not_kept(f"its {what}"))
-            return None
-        if tags.is_cover(stream) and muxer == "matroska":
-            picture = next(bytes(each) for each in original.waiting if each.stream is stream)
-            kind = stream.codec_context.name.replace("mjpeg", "jpeg")
-            name = stream.metadata.get("filename", f"cover.{kind}")
-            self.container.add_attachment(name, f"image/{kind}", picture)
-            return None
-        new = self.copies[stream.index] = self.container.add_stream_from_template(stream, True)
-        new.metadata.update(stream.metadata)
-        return new
-
-    def _copy(self, packets: list[Any]) -> None:
-        for packet in packets:
-            if (stream := self.copies.get(packet.stream_index)) is not None:
-                if stream.type == "audio":
-                    self.written.note_sound(stream.index, packet)
-                packet.stream = stream
-                self.container.mux(packet)
+    def _add_video(self, encoding: Encoding, threads: int) -> Any:
+        if encoders.is_copied(self.video, encoding):
+            old = self.video.native.stream
+            stream = self.container.add_stream_from_template(old, True)
+            if tags.codec_of(old) == "prores":  # Its tag names its profile.
+                stream.codec_context.codec_tag = old.codec_context.codec_tag
+            return stream
+        self.choice = encoders.choose(self.video, encoding)
+        self.written.changes_colours = self.choice.changes_colours
+        return encoders.add_video_stream(self.container, self.video, self.choice, encoding, threads)
 
     def _encode(self, frame: Any) -> None:
         for packet in self.stream.encode(frame):
             packet.duration = self.durations.pop(packet.pts)
             self.container.mux(packet)
 
-    def write(self, frame: VideoFrame) -> None:
-        plane_format, pixel_format = self.video.layout, self.stream.codec_context.pix_fmt
-        decoded = frame.native if isinstance(frame.native, Decoded) else None
-        self._copy(decoded.packets if decoded else [])
-        if decoded and decoded.frame.format.name == pixel_format:
-            target = decoded.frame  # it carries captions, field flags and the like
+    def _filled(self, frame: VideoFrame, choice: encoders.Choice) -> Any:
+        layout = self.video.layout
+        if isinstance(frame.native, Decoded):
+            target = frame.native.frame  # it carries captions, field flags and the like
             target.make_writable()
             target.pict_type = av.video.frame.PictureType.NONE
         else:
-            target = av.VideoFrame(plane_format.width, plane_format.height, pixel_format)
-        for plane, samples in zip(planes_of(target, plane_format), frame.planes, strict=True):
+            target = av.VideoFrame(layout.width, layout.height, layout.pixel_format)
+            target.color_range = tags.FULL_RANGE if self.video.full_range else choice.color_range
+        for plane, samples in zip(pixels.planes_of(target, layout), frame.planes, strict=True):
             plane[:] = samples
+        target = pixels.converted(target, choice.pixel_format, choice.color_range)
         target.pts, target.time_base = frame.time, self.video.tick
-        self.durations[frame.time] = frame.duration
+        return target
+
+    def write(self, frame: VideoFrame) -> None:
+        if self.tracks:
+            self.tracks.write(frame.native.packets)
         self.written.times.append(float(frame.time * self.video.tick))
-        self._encode(target)
+        if self.choice:
+            self.durations[frame.time] = frame.duration
+            self._encode(self._filled(frame, self.choice))
+            return
+        packet = frame.native.stored
+        packet.stream, packet.duration = self.stream, frame.duration
+        packet.pts = packet.dts = frame.time
+        self.container.mux(packet)
 
     def finish(self) -> None:
-        self._encode(None)
-        self._copy(self.video.native.waiting if isinstance(self.video.native, Original) else [])
+        if self.choice:
+            self._encode(None)
+        if self.tracks:
+            self.tracks.finish()
         self.container.close()
 
 
 @contextmanager
+def _muxing(
+    file: Any, video: Video, encoding: Encoding, threads: int, movie: splicing.Movie | None = None
+) -> Iterator[_Writer]:
+    format = encoding.format
+    options = _options(format, video, movie)
+    container = tags.opened(file, MUXERS.get(format, format), container_options=options)
+    try:
+        writer = _Writer(container, video, encoding, threads, is_alone=movie is not None)
+        yield writer
+        writer.finish()
+    except av.FFmpegError as error:
+        cause = f"it cannot be stored as {format} ({error.strerror})"
+        raise NlmError(cause, "give {--output} another suffix") from error
+    finally:
+        with suppress(av.FFmpegError, OSError):  # the first failure is the one to tell
+            container.close()
+
+
+@contextmanager
+def _into_boxes(
+    file: IO[bytes], folder: str | None, video: Video, encoding: Encoding, threads: int
+) -> Iterator[_Writer]:
+    original, movie = original_of(video), None
+    if original and not encoding.is_converted:
+        movie = splicing.Movie.of(original.data, original.stream.id)
+    if not movie and not (original and splicing.starts_fast(original.data)):
+        with _muxing(file, video, encoding, threads) as writer:
+            yield writer
+        return
+    # The index comes before the frames, or among them, and is known only after the last.
+    with tempfile.TemporaryFile(dir=folder) as scratch:
+        with _muxing(scratch, video, encoding, threads, movie) as writer:
+            yield writer
+        scratch.flush()
+        if movie:
+            movie.write_with(FileBytes(scratch), writer.written.changes_colours, file)
+        else:
+            splicing.write_index_first(FileBytes(scratch), file)
+
+
+@contextmanager
+def _into_matroska(
+    file: IO[bytes], video: Video, encoding: Encoding, threads: int
+) -> Iterator[_Writer]:
+    original, header = original_of(video), matroska.Header(file)
+    looks = matroska.looks_of(original.data if original else b"", video)
+    with _muxing(header, video, encoding, threads) as writer:
+        title = writer.stream.metadata.get("title", "")
+        if looks:
+            writer.stream.metadata["title"] = title + matroska.room_for(looks)
+        yield writer
+    if looks:
+        header.restate(looks, title)
+
+
+@contextmanager
 def writing(
-    video: Video, path: str, overwrite: bool, format: str, lossless: bool, threads: int
+    video: Video, path: str, overwrite: bool, encoding: Encoding, threads: int
 ) -> Iterator[WriteFrame]:
     def check(written: IO[bytes]) -> None:
         if lost := ", ".join(losses(video, writer.written, written)):
             video.notes.append(Note("not_kept", f"the new file does not keep its {lost}"))
 
-    with atomic_output(path, overwrite, check) as file:
-        muxer = MUXERS[format]
-        container = tags.opened(file, muxer, container_options=_options(muxer, video))
-        try:
-            writer = _Writer(container, video, lossless, threads)
-            yield writer.write
-            writer.finish()
-        except av.FFmpegError as error:
-            cause = f"it cannot be stored as {format} ({error.strerror})"
-            raise NlmError(cause, "give {--output} another suffix") from error
-        finally:
-            with suppress(av.FFmpegError, OSError):  # the first failure is the one to tell
-                container.close()
+    with atomic_output(path, overwrite, check) as file, ExitStack() as stack:
+        if encoding.format in BOXED:
+            folder = None if is_stream(path) else os.path.dirname(os.path.realpath(path))
+            writer = stack.enter_context(_into_boxes(file, folder, video, encoding, threads))
+        elif encoding.format in MATROSKA:
+            writer = stack.enter_context(_into_matroska(file, video, encoding, threads))
+        else:
+            writer = stack.enter_context(_muxing(file, video, encoding, threads))
+        yield writer.write

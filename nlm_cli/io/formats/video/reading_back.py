@@ -1,4 +1,4 @@
-"""Compares a new MP4, MKV or MOV with its input, since muxers drop things without a word."""
+"""Compares a new container with its input, since muxers drop things without a word."""
 
 import errno
 from array import array
@@ -9,8 +9,10 @@ from typing import IO, Any
 import av
 import numpy as np
 
-from nlm_cli.io.formats.video import tags
-from nlm_cli.io.formats.video.demuxing import Original
+from nlm_cli.io.formats.video import pixels, tags
+from nlm_cli.io.formats.video.decoding import decoder_for
+from nlm_cli.io.formats.video.demuxing import FileBytes, Original, original_of
+from nlm_cli.io.formats.video.inventory import inventory
 from nlm_cli.io.formats.video.record import Video
 
 TOLERANCE = 0.0011  # seconds; Matroska counts in milliseconds
@@ -22,12 +24,16 @@ class Written:
     times: "array[float]" = field(default_factory=lambda: array("d"))  # of the frames
     sound_packets: Counter[int] = field(default_factory=Counter)  # by stream
     sound_starts: dict[int, float] = field(default_factory=dict)
+    codecs: dict[int, str] = field(default_factory=dict)  # of the input's streams that changed it
+    changes_colours: bool = False
 
-    def note_sound(self, index: int, packet: Any) -> None:
+    def note_sound(self, packet: Any) -> None:
         """Counts a packet, unless it lies before zero: that is not played, and may be skipped."""
-        if packet.pts is not None and (time := float(packet.pts * packet.time_base)) > -TOLERANCE:
-            self.sound_packets[index] += 1
-            self.sound_starts.setdefault(index, time)
+        if packet.stream.type != "audio" or packet.pts is None:
+            return
+        if (time := float(packet.pts * packet.time_base)) > -TOLERANCE:
+            self.sound_packets[packet.stream_index] += 1
+            self.sound_starts.setdefault(packet.stream_index, time)
 
 
 def _texts(container: Any) -> set[tuple[str, str]]:
@@ -39,52 +45,82 @@ def _texts(container: Any) -> set[tuple[str, str]]:
     return texts
 
 
-def _lost_from(original: Original, container: Any, first: Any) -> list[str]:
-    before, kept = original.first, {text for _, text in _texts(container)}
-    changed = (key for key in tags.COLOUR_TAGS if getattr(before, key) != getattr(first, key))
-    lost, side_data = [tags.COLOUR_TAGS[key] for key in changed], tags.side_data_names(first)
-    lost += [name for name in tags.side_data_names(before) if name not in side_data]
-    if tags.display_matrix(before) and before.rotation != first.rotation:
-        lost.append("rotation")
+def _lost_streams(original: Original, written: Written, container: Any, video: Any) -> list[str]:
+    def others(holder: Any, main: Any) -> list[Any]:
+        return [each for each in holder.streams if each is not main and not tags.is_made_anew(each)]
+
+    kept = Counter((each.type, tags.codec_of(each)) for each in others(container, video))
+    lost = []
+    for stream in others(original.container, original.stream):
+        kind = stream.type, written.codecs.get(stream.index, tags.codec_of(stream))
+        kept[kind] -= 1
+        if kept[kind] < 0:
+            lost.append("cover picture" if tags.is_cover(stream) else tags.described(stream))
+    return lost
+
+
+def _lost_from_frame(before: Any, after: Any, written: Written) -> list[str]:
+    keys = [key for key in tags.COLOUR_TAGS if getattr(before, key) != tags.UNSPECIFIED]
+    changed = {key for key in keys if getattr(before, key) != getattr(after, key)}
+    changed -= {"colorspace"} if written.changes_colours else set()
+    lost, kept = [tags.COLOUR_TAGS[key] for key in sorted(changed)], tags.side_data_names(after)
+    lost += [name for name in tags.side_data_names(before) if name not in kept]
+    return lost + (["rotation"] if before.rotation != after.rotation else [])
+
+
+def _lost_from_file(original: Original, container: Any, file: IO[bytes]) -> list[str]:
+    before = inventory(original.data, tags.all_texts(original.container))
+    after, texts = set(inventory(FileBytes(file), set())), tags.all_texts(container)
+    lost = [item.name for item in before if item not in after]
     if len(container.chapters()) < len(original.container.chapters()):
         lost.append("chapters")
-    covers = sum(map(tags.is_cover, original.container.streams))
-    if sum(map(tags.is_cover, container.streams)) < covers:
-        lost.append("cover picture")
-    keys = {key for key, text in _texts(original.container) if text not in kept}
+    keys = {key for key, text in _texts(original.container) if text and text not in texts}
     return lost + [f"tag {key}" for key in sorted(keys)]
+
+
+def _scanned(container: Any, stream: Any) -> tuple[Written, Any]:
+    """Gives the times in a file, and its first frame."""
+    found, first, decoder = Written(), None, decoder_for(stream)
+    for packet in container.demux():
+        if packet.stream is stream:
+            first = first or next(iter(decoder.decode(packet)), None)
+            if packet.size and not packet.is_discard:
+                found.times.append(float((packet.pts or 0) * packet.time_base))
+        elif packet.size:
+            found.note_sound(packet)
+    return found, first
 
 
 def losses(video: Video, written: Written, file: IO[bytes]) -> list[str]:
     """Names what the file lacks. It raises if frames are missing."""
-    found, first = Written(), None
     try:
         with tags.opened(file) as container:
             stream = next(each for each in container.streams.video if not tags.is_cover(each))
-            stream.codec_context.thread_count = 1
-            for packet in container.demux():
-                if packet.stream is stream:
-                    first = first or next(iter(packet.decode()), None)
-                    if packet.size and not packet.is_discard:
-                        found.times.append(float((packet.pts or 0) * packet.time_base))
-                elif packet.size and packet.stream.type == "audio":
-                    found.note_sound(packet.stream_index, packet)
+            found, first = _scanned(container, stream)
             if first is None or len(found.times) != len(written.times):
                 raise OSError(errno.EIO, "the new file has the wrong number of frames")
+            # A transport stream's clock starts anywhere.
+            late = found.times[0] - written.times[0] if container.format.name == "mpegts" else 0
             starts = written.sound_starts.items()
             shifts = [found.sound_starts.get(index, np.inf) - start for index, start in starts]
+            errors = np.subtract(found.times, written.times) - late
             aspect = (stream.sample_aspect_ratio or 1) / (video.aspect or 1)
+            is_full = bool(tags.RANGES.get(first.color_range))
+            has_own_range = written.changes_colours or video.layout.rgb
             is_kept = {
-                "timestamps": np.abs(np.subtract(found.times, written.times)).max() < TOLERANCE,
-                "audio timing": all(abs(shift) < TOLERANCE for shift in shifts),
+                "timestamps": np.abs(errors).max() < TOLERANCE,
+                "audio timing": all(abs(shift - late) < TOLERANCE for shift in shifts),
                 "audio in full": not written.sound_packets - found.sound_packets,
                 "pixel aspect": abs(aspect - 1) < 0.001,
-                "range": bool(video.full_range) == bool(tags.RANGES.get(first.color_range)),
+                "range": has_own_range or bool(video.full_range) == is_full,
                 "field order": video.fields == tags.first_field(stream, first),
+                "alpha": pixels.layout_in(first).alpha or not video.layout.alpha,
             }
             lost = [name for name in is_kept if not is_kept[name]]
-            if isinstance(video.native, Original):
-                lost += _lost_from(video.native, container, first)
-            return lost
+            if original := original_of(video):
+                lost += _lost_streams(original, written, container, stream)
+                lost += _lost_from_frame(original.first, first, written)
+                lost += _lost_from_file(original, container, file)
+            return list(dict.fromkeys(lost))
     except av.FFmpegError as error:
         raise OSError(errno.EIO, "the new file does not open") from error

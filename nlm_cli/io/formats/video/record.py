@@ -1,6 +1,5 @@
 """What stands between the readers of video and its writers."""
 
-import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from fractions import Fraction
@@ -8,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from nlm_cli.core.errors import NlmError
 from nlm_cli.core.notes import Note
 from nlm_cli.core.source import Array
 from nlm_cli.io.record import Limits
@@ -17,30 +15,28 @@ from nlm_cli.io.record import Limits
 STEPS = {"420": (2, 2), "422": (1, 2), "444": (1, 1), "440": (2, 1), "411": (1, 4), "410": (4, 4)}
 FRAMES_HELD = 20  # Limits allows for three times as many
 USUAL_RATE = Fraction(25)  # for a file that states none
+ALWAYS_EXACT = Note("no_effect", "its frames are stored exactly", "{--quality} had no effect")
 
 
 @dataclass(frozen=True)
 class PlaneFormat:
-    """A frame's planes are luma, then two of chroma and one of alpha, if it has them."""
+    """A frame's planes are luma, then two of chroma and one of alpha, if it has them.
+
+    In RGB video, green stands for luma, and blue and red for chroma.
+    """
 
     width: int
     height: int
     sampling: str | None  # a key of STEPS; None for grey
     bits: int = 8
     alpha: bool = False
-
-    @classmethod
-    def named(cls, pixel_format: str, width: int, height: int) -> "PlaneFormat":
-        """Parses FFmpeg's name for a pixel format."""
-        match = re.fullmatch(r"(?:gray|yuv([aj]?)(4\d\d)p)(?:(9|1[0246])le)?", pixel_format)
-        if not match:
-            cause = f"its pixels are {pixel_format}, and nlm filters planar YUV or grey video"
-            raise NlmError(f"{cause}; convert it, as with ffmpeg -pix_fmt yuv444p")
-        return cls(width, height, match[2], int(match[3] or 8), match[1] == "a")
+    rgb: bool = False
 
     @property
     def pixel_format(self) -> str:
-        family = f"yuv{'a' if self.alpha else ''}{self.sampling}p" if self.sampling else "gray"
+        alpha = "a" if self.alpha else ""
+        colours = f"gbr{alpha}p" if self.rgb else f"yuv{alpha}{self.sampling}p"
+        family = colours if self.sampling else "gray"
         return family + (f"{self.bits}le" if self.bits > 8 else "")
 
     @property
@@ -88,6 +84,17 @@ class Video:
     extras: tuple[str, ...] = ()  # names for what YUV4MPEG2 cannot hold
     native: Any = None
     notes: list[Note] = field(default_factory=list)  # the reader and the writer add to them
+
+
+@dataclass(frozen=True)
+class Encoding:
+    """This is how a video is to be written."""
+
+    format: str
+    quality: int | None = None
+    lossless: bool = False
+    is_unchanged: bool = False  # The frames are the input's, so their stored form may be copied.
+    is_converted: bool = True  # The container is of another kind than the input's.
 
 
 WriteFrame = Callable[[VideoFrame], None]

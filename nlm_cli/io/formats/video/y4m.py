@@ -81,7 +81,7 @@ def _header(video: Video) -> bytes:
         colours += f"p{plane_format.bits}" if plane_format.sampling else str(plane_format.bits)
     elif colours == "420":
         colours += next((name for name in SITES if SITES[name] == video.chroma_site), "jpeg")
-    if not COLOURS.fullmatch(colours):
+    if plane_format.rgb or not COLOURS.fullmatch(colours):
         raise NlmError(f"YUV4MPEG2 cannot hold {plane_format.pixel_format}", "name a .mkv file")
     words = [
         f"YUV4MPEG2 W{plane_format.width} H{plane_format.height}",
