@@ -8,7 +8,7 @@ from typing import Any
 
 import av
 
-from nlm_cli.core.notes import Note, not_kept
+from nlm_cli.core.notes import Note
 from nlm_cli.io.formats.video import tags
 from nlm_cli.io.formats.video.timeline import BroadcastClock
 from nlm_cli.io.record import Damaged
@@ -17,6 +17,7 @@ from nlm_cli.io.record import Damaged
 ONLY_LOG_DAMAGE = ("matroska,webm", "ffv1")
 BROADCASTS = ("mpegts", "mpeg", "mpegvideo", "h264", "hevc")  # They may be cut at any byte.
 RAGGED_END = 4  # pictures that may still follow the first sign of such a cut
+MISSING = "data is missing or wrong"
 WITH_ALPHA = {"vp8": "libvpx", "vp9": "libvpx-vp9"}  # FFmpeg's own decoders pass over alpha.
 
 
@@ -50,35 +51,42 @@ class Decoder:
         self.has_only_order = container.format.name == "avi"
         self.clock = BroadcastClock(Fraction(container.start_time or 0, av.time_base))
         self.waiting: list[Any] = []  # the other streams' packets, until a frame takes them along
-        self.stored = self.shown = self.count = 0
+        self.stored = self.shown = self.doubted = self.count = 0
         self.cut: tuple[Damaged, int] | None = None  # with the pictures stored before it
         self.first: Any = None
-        self.early: list[int | None] = []  # the times of the pictures up to the first frame
+        self.early: list[int] = []  # the times of the pictures up to the first frames
 
-    def _packets(self) -> Iterator[Any]:
+    def _pictures(self) -> Iterator[Any]:
         packets = self.container.demux()
         while True:
-            with refusing_damage(f"near frame {self.count + 1}"):
+            with refusing_damage(place := f"near frame {self.count + 1}"):
                 if (packet := next(packets, None)) is None:
                     return
             if self.is_broadcast:
                 self.clock.set(packet)
-            elif self.has_only_order and packet.stream is self.stream:
+                self.doubted += packet.is_corrupt
+            elif packet.is_corrupt:
+                raise Damaged(f"{place}: {MISSING}")
+            if not packet.size:  # It would end the decoding.
+                continue
+            if packet.stream is not self.stream:
+                self.waiting.append(packet)
+                continue
+            if self.has_only_order:
                 packet.pts = packet.dts
-            if packet.size:  # An empty one would end the decoding.
-                yield packet
+            self.stored, self.shown = self.stored + 1, self.shown + (not packet.is_discard)
+            if self.count < RAGGED_END and packet.pts is not None:
+                self.early.append(packet.pts)
+            yield packet
 
     def _decoded(self, packet: Any) -> list[Any]:
-        place, is_picture = (
-            f"near frame {self.count + 1}",
-            not packet or packet.stream is self.stream,
-        )
-        frames, is_corrupt = [], packet and packet.is_corrupt
+        """Decodes a picture, or with None gives what the decoder still holds."""
+        place, frames = f"near frame {self.count + 1}", []
         try:
             with refusing_damage(place):
-                frames = self.context.decode(packet) if is_picture else []
-            if is_corrupt or any(frame.is_corrupt for frame in frames):
-                raise Damaged(f"{place}: data is missing or wrong")
+                frames = self.context.decode(packet)
+            if any(frame.is_corrupt for frame in frames):
+                raise Damaged(f"{place}: {MISSING}")
         except Damaged as damage:
             if not self.is_broadcast:
                 raise
@@ -86,8 +94,6 @@ class Decoder:
                 self.cut = damage, self.stored
         if self.cut and self.stored > self.cut[1] + RAGGED_END:
             raise self.cut[0]
-        if not (is_picture or is_corrupt):
-            self.waiting.append(packet)
         return [frame for frame in frames if not frame.is_corrupt]
 
     def _time_of(self, frame: Any) -> int | None:
@@ -98,11 +104,7 @@ class Decoder:
     def frames(self) -> Iterator[tuple[Any, int | None, Any]]:
         """Gives each frame with its stated time, and the packet that brought it out."""
         listed = len(self.stream.index_entries) if self.stream.frames else 0
-        for packet in itertools.chain(self._packets(), [None]):
-            if packet and packet.stream is self.stream:
-                self.stored, self.shown = self.stored + 1, self.shown + (not packet.is_discard)
-                if self.count < RAGGED_END:
-                    self.early.append(packet.pts)
+        for packet in itertools.chain(self._pictures(), [None]):
             for frame in self._decoded(packet):
                 self.first, self.count = self.first or frame, self.count + 1
                 yield frame, self._time_of(frame), packet
@@ -110,18 +112,18 @@ class Decoder:
             raise Damaged(f"it has {self.stored} of its {listed} frames")
 
     def notes(self) -> list[Note]:
-        notes, shown, start = self.clock.notes(), self.shown, self.first.pts
-        if self.is_broadcast and start is not None:
-            lead = max((n for n, at in enumerate(self.early, 1) if at == start), default=1) - 1
-            lead += sum(at is not None and at < start for at in self.early[lead:])
-            if lead:
-                notes.append(not_kept(f"its start, {lead} picture(s) that lack their key frame,"))
-            shown -= lead
+        notes, start = self.clock.notes(), self.first.pts
+        lead = sum(at < start for at in self.early) if self.is_broadcast and start else 0
+        if lead:
+            text = f"it begins with {lead} picture(s) that lack their key frame, and are left out"
+            notes.append(Note("not_kept", text))
         # Each field of an interlaced frame may be stored on its own.
-        is_by_fields = self.first.interlaced_frame and abs(shown - 2 * self.count) <= 1
+        shown, per_frame = self.shown - lead, 2 if self.first.interlaced_frame else 1
         if self.cut:
             notes.append(Note("frames_missing", "it is cut off, and its broken end is left out"))
-        elif self.count < shown and not is_by_fields:
+        elif self.doubted > self.clock.jumps * len(self.container.streams):  # Joins look so too.
+            notes.append(Note("frames_missing", "it is cut off, or lost packets in recording"))
+        elif self.count * per_frame < shown:
             text = f"its {shown} stored pictures decode to only {self.count} frames"
             notes.append(Note("frames_missing", text))
         return notes

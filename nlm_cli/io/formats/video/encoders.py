@@ -18,12 +18,13 @@ ENCODERS = {
     "prores": "prores_ks",
     "mjpeg": "mjpeg",
     "ffv1": "ffv1",
+    "png": "png",
 }
 # These are the codecs that each format is given, the most widely played first.
 CODECS = {
     "mkv": ("h264", "hevc", "ffv1", "prores", "mjpeg"),
     "mp4": ("h264", "hevc", "ffv1"),
-    "mov": ("h264", "hevc", "prores", "mjpeg"),
+    "mov": ("h264", "hevc", "prores", "mjpeg", "png"),
     "webm": ("vp9",),
     "3gp": ("h264",),
     "mts": ("h264", "hevc"),
@@ -49,7 +50,7 @@ class Choice:
 
 def _wider(layout: PlaneFormat, codec: str) -> list[PlaneFormat]:
     """Lists YUV layouts with at least as many samples, the nearest first."""
-    samplings = ["444"] if layout.sampling == "444" or layout.sampling == "440" else ["422", "444"]
+    samplings = ["444"] if layout.sampling in ("444", "440") else ["422", "444"]
     bits = 10 if codec == "prores" else layout.bits
     return [replace(layout, sampling=each, bits=bits, rgb=False) for each in samplings]
 
@@ -71,16 +72,11 @@ def _pixel_format(codec: str, layout: PlaneFormat, video: Video) -> str | None:
     if codec == "vp9" and layout.alpha and layout.sampling != "420":  # The rest is experimental.
         return None
     held = [each.name for each in av.Codec(ENCODERS[codec], "w").video_formats or ()]
-    fitting = [name for name in held if _is_laid_out(name, layout)]
+    fitting = [
+        name for name in held if pixels.layout_of(name, layout.width, layout.height) == layout
+    ]
     # Full-range frames have a format name of their own, which spares them a conversion.
-    fitting.sort(key=lambda name: ("yuvj" in name) != bool(video.full_range))
-    return next(iter(fitting), None)
-
-
-def _is_laid_out(pixel_format: str, layout: PlaneFormat) -> bool:
-    if layout.rgb and layout.bits == 8 and pixel_format == ("bgra" if layout.alpha else "bgr0"):
-        return True
-    return pixel_format.replace("yuvj", "yuv") == layout.pixel_format
+    return min(fitting, key=lambda name: ("yuvj" in name) != bool(video.full_range), default=None)
 
 
 def _candidates(video: Video, encoding: Encoding, was: str | None) -> list[tuple[str, PlaneFormat]]:
@@ -95,7 +91,9 @@ def _candidates(video: Video, encoding: Encoding, was: str | None) -> list[tuple
     usual = as_it_is(was if was == "hevc" else None, "h264", "hevc", "vp9")
     if encoding.lossless:
         own = as_it_is(was if was == "ffv1" else None)
-        return own + usual + as_it_is("ffv1") + ([] if layout.rgb else widened("h264", "vp9"))
+        return (
+            own + usual + as_it_is("ffv1", "png") + ([] if layout.rgb else widened("h264", "vp9"))
+        )
     # MOV is for editors, which take ProRes rather than H.264's rarer profiles.
     is_rare = was not in (None, "h264", "hevc") and layout.pixel_format != "yuv420p"
     first = widened("prores") if was == "prores" else []
@@ -136,9 +134,9 @@ def is_copied(video: Video, encoding: Encoding) -> bool:
     original = original_of(video)
     if not (original and encoding.is_unchanged):
         return False
-    codec, context = tags.codec_of(original.stream), original.stream.codec_context
-    is_whole = (context.height, video.fields) == (video.layout.height, None) or codec == "prores"
-    return codec in NEVER_EXACT and codec in CODECS[encoding.format] and is_whole
+    codec = tags.codec_of(original.stream)
+    is_portable = codec == "prores" or not video.fields  # JPEG's fields depend on the container.
+    return codec in NEVER_EXACT and codec in CODECS[encoding.format] and is_portable
 
 
 def _mpeg_options(codec: str, video: Video, crf: float | None, threads: int) -> dict[str, str]:
@@ -177,6 +175,8 @@ def _options(video: Video, choice: Choice, encoding: Encoding, threads: int) -> 
     match choice.codec:
         case "ffv1":
             return {"level": "3", "g": "1"}
+        case "png":
+            return {}
         case "mjpeg":
             return {"qmin": str(step), "qmax": str(step)}
         case "prores":  # Its profile has a bit rate, unless a quality is asked for.

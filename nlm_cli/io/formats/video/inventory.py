@@ -15,6 +15,7 @@ from nlm_cli.io.formats.video.splicing import PICTURE_FIELDS
 COMPARED_BYTES = 2**16  # of an item's start
 DEEPEST = 12  # levels of nesting, which is more than any format has
 TAG_FRAME = 32  # bytes that a tag's box may hold beside its text
+PADDING_VALUES = 24  # different bytes that padding may have, with a program's name in it
 XMP = re.compile(rb"<x:xmpmeta|<\?xpacket")
 
 
@@ -22,17 +23,18 @@ def _kinds(text: str) -> set[bytes]:
     return {word.ljust(4).encode("latin-1") for word in text.split()}
 
 
-OUTER_BOXES = _kinds("moov trak mdia minf stbl udta meta ilst")
+OUTER_BOXES = _kinds("moov trak mdia minf stbl edts udta meta ilst")
 USUAL_BOXES = _kinds(
-    "ftyp mdat free skip wide pnot mvhd iods tkhd edts tref mdhd hdlr vmhd smhd nmhd gmhd hmhd sthd"
+    "ftyp mdat free skip wide pnot mvhd iods tkhd elst tref mdhd hdlr vmhd smhd nmhd gmhd hmhd sthd"
     " dinf stts stss stsc stsz stz2 stco co64 ctts cslg sdtp stps sgpd sbgp padb mvex moof mfra"
     " sidx styp avcC hvcC vpcC av1C esds d263 damr glbl wave btrt dac3 dec3 dOps dfLa alac pcmC"
     " chan chnl srat colr pasp fiel mdcv clli keys mhdr covr chpl trkn disk gnre loci \xa9too"
 )
+USUAL_SPEED = b"\0\1\0\0"
 SOUND_FIELDS = {0: 28, 1: 44, 2: 64}  # bytes of a sound's description, by its version
 BOX_NAMES = {b"clap": "crop", b"tapt": "apertures", b"dvcC": "Dolby Vision data"}
 BOX_NAMES |= {b"dvvC": "Dolby Vision data", b"lhvC": "second eye's layer"}
-USUAL_CHUNKS = _kinds("avih strh strf indx idx1 JUNK JUNQ movi odml vprp IDIT")
+USUAL_CHUNKS = _kinds("avih strh strf indx idx1 movi odml vprp IDIT")
 # These are Info, Tracks, a track, its video and audio, Chapters, an edition, a chapter, its title,
 # Tags, a tag, and one of its values.
 OUTER_ELEMENTS = {0x1549A966, 0x1654AE6B, 0xAE, 0xE0, 0xE1, 0x1043A770, 0x45B9, 0xB6, 0x80}
@@ -51,6 +53,8 @@ USUAL_ELEMENTS = {
 ELEMENT_NAMES = dict.fromkeys(matroska.CROP, "crop") | {
     matroska.STEREO: "stereo layout",
     matroska.PROJECTION: "projection",
+    matroska.NAME: "track name",
+    0x7384: "file name",
     0x22B59D: "language variant",
     0x41E4: "data beside the frames",
     0x437C: "chapter language",
@@ -60,6 +64,8 @@ ELEMENT_NAMES = dict.fromkeys(matroska.CROP, "crop") | {
     0x85: "chapters",
 }
 UNSTATED = b"", b"und", b"eng", b"en"  # Matroska's defaults, once zeros are stripped
+# DV's first blocks are a header, two of subcode and three of packs, of which one may hold a date.
+DV_DATE = re.compile(rb"\x1f\x07\0.{237}(.{80}){0,2}...(.{5}){0,14}\x62.[^\xff]", re.DOTALL)
 
 
 class Item(NamedTuple):
@@ -87,12 +93,20 @@ def _descriptions(table: bytes, handler: bytes) -> Iterator[bytes]:
             yield body[SOUND_FIELDS.get(int.from_bytes(body[8:10]), len(body)) :]
 
 
+def _changes_speed(edits: bytes) -> bool:
+    """Tells slow motion in an edit list, which FFmpeg reads without its rates."""
+    step = 20 if any(edits[:1]) else 12
+    return any(edits[end - 4 : end] != USUAL_SPEED for end in range(8 + step, len(edits) + 1, step))
+
+
 def _boxes(data: Sliced, depth: int = 0, handler: bytes = b"") -> Iterator[Item]:
     end = 0
     for kind, _, start, end in spans_in(data):
         is_keyed_number = kind[0] == 0 and end - start <= TAG_FRAME
         if kind == b"hdlr":
             handler = handler or data[start + 8 : start + 12]
+        elif kind == b"elst" and _changes_speed(data[start:end]):
+            yield _item("playback speed", data, start, end)
         elif kind == b"stsd":
             for boxes in _descriptions(data[start:end], handler):
                 yield from _boxes(boxes, DEEPEST)
@@ -111,7 +125,7 @@ def _elements(data: Sliced, spans: Iterator[tuple[int, int, int]], depth: int) -
         if kind in OUTER_ELEMENTS and depth < DEEPEST:
             yield from _elements(data, matroska.spans_in(data, start, end), depth + 1)
         elif kind not in USUAL_ELEMENTS:
-            name, content = _item(ELEMENT_NAMES.get(kind, f"element {kind:#X}"), data, start, end)
+            name, content = _item(ELEMENT_NAMES.get(kind, f"element 0x{kind:X}"), data, start, end)
             if content.strip(b"\0") not in UNSTATED:
                 yield Item(name, content.lstrip(b"\0"))
 
@@ -124,14 +138,19 @@ def _chunks(data: Sliced, at: int, end: int, depth: int) -> Iterator[Item]:
         name = data[start : start + 4] if is_list else kind
         if name in (b"AVI ", b"AVIX", b"hdrl", b"strl", b"INFO") and is_list and depth < DEEPEST:
             yield from _chunks(data, start + 4, min(at, end), depth + 1)
-        elif name not in USUAL_CHUNKS and any(data[start : min(at, start + COMPARED_BYTES)]):
-            yield _item(f"{_printable(name)} chunk", data, start, start + size)
         elif not any(kind):
             return
+        elif name not in USUAL_CHUNKS:
+            item = _item(f"{_printable(name)} chunk", data, start, start + size)
+            # Some cameras keep their maker's notes in what passes for padding.
+            if len(set(item.content)) > (PADDING_VALUES if name == b"JUNK" else 1):
+                yield item
 
 
 def _items(data: Sliced) -> Iterator[Item]:
     head = data[:COMPARED_BYTES]
+    if DV_DATE.search(head):
+        yield Item("recording date in the frames", b"")
     if head.startswith(matroska.START):
         yield from _elements(data, matroska.sections(data), 0)
     elif head.startswith(b"RIFF") and head[8:11] == b"AVI":

@@ -16,14 +16,13 @@ WHOLE = 64  # a side that every subsampling divides
 RGB_MATRIX, BT709 = 0, 1  # among FFmpeg's colour spaces
 
 
-def layout_of(pixel_format: str, width: int, height: int) -> PlaneFormat:
+def layout_of(pixel_format: str, width: int, height: int) -> PlaneFormat | None:
     """Finds the planes that hold all of a pixel format, be it packed, planar or a palette's."""
     format = av.VideoFormat(pixel_format, WHOLE, WHOLE)
     bits = max(each.bits for each in format.components)
     is_float = "f16" in pixel_format or "f32" in pixel_format
     if format.is_bayer or is_float or bits > DEPTHS[-1] or pixel_format.startswith("xyz"):
-        cause = f"its pixels are {pixel_format}, and nlm filters YUV, RGB or grey video"
-        raise NlmError(f"{cause}; convert it, as with ffmpeg -pix_fmt yuv444p16le")
+        return None
     bits, count = next(depth for depth in DEPTHS if depth >= bits), len(format.components)
     if format.is_rgb or format.has_palette or count == 2:  # Grey with alpha has no planar form.
         return PlaneFormat(width, height, "444", bits, alpha=count in (2, 4), rgb=True)
@@ -35,7 +34,9 @@ def layout_of(pixel_format: str, width: int, height: int) -> PlaneFormat:
 
 
 def layout_in(frame: Any) -> PlaneFormat:
-    layout = layout_of(frame.format.name, frame.width, frame.height)
+    if (layout := layout_of(frame.format.name, frame.width, frame.height)) is None:
+        cause = f"its pixels are {frame.format.name}, and nlm filters YUV, RGB or grey video"
+        raise NlmError(f"{cause}; convert it, as with ffmpeg -pix_fmt yuv444p16le")
     if frame.format.has_palette:
         return replace(layout, alpha=bool(frame.to_ndarray(format="rgba")[..., 3].min() < 255))
     return layout
@@ -54,7 +55,7 @@ def planar(frame: Any, layout: PlaneFormat) -> Any:
     """Unpacks a frame. Full-range YUV has a format name of its own, but the same planes."""
     if frame.format.name.replace("yuvj", "yuv") == layout.pixel_format:
         return frame
-    if frame.format.has_palette:  # The direct way to planes leads through YUV, and rounds.
+    if layout.rgb and layout.bits == 8:  # From a palette, the direct way leads through YUV.
         frame = frame.reformat(format="rgba", threads=1)
     return converted(frame, layout.pixel_format, frame.color_range)
 

@@ -49,12 +49,14 @@ def _lost_streams(original: Original, written: Written, container: Any, video: A
     def others(holder: Any, main: Any) -> list[Any]:
         return [each for each in holder.streams if each is not main and not tags.is_made_anew(each)]
 
-    kept = Counter((each.type, tags.codec_of(each)) for each in others(container, video))
-    lost = []
-    for stream in others(original.container, original.stream):
-        kind = stream.type, written.codecs.get(stream.index, tags.codec_of(stream))
-        kept[kind] -= 1
-        if kept[kind] < 0:
+    before, after = others(original.container, original.stream), others(container, video)
+    # A muxer may rename a codec, so the codecs only tell which stream of a type is the lost one.
+    lacking = Counter(each.type for each in before) - Counter(each.type for each in after)
+    kept, lost = Counter(map(tags.codec_of, after)), []
+    for stream in before:
+        codec = written.codecs.get(stream.index, tags.codec_of(stream))
+        kept[codec] -= 1
+        if kept[codec] < 0 and lacking[stream.type]:
             lost.append("cover picture" if tags.is_cover(stream) else tags.described(stream))
     return lost
 
@@ -75,6 +77,7 @@ def _lost_from_file(original: Original, container: Any, file: IO[bytes]) -> list
     if len(container.chapters()) < len(original.container.chapters()):
         lost.append("chapters")
     keys = {key for key, text in _texts(original.container) if text and text not in texts}
+    keys -= {"creation_time"} & container.metadata.keys()  # Each format spells it in its own way.
     return lost + [f"tag {key}" for key in sorted(keys)]
 
 

@@ -1,5 +1,6 @@
 """Carries the streams beside the main video into a new container."""
 
+from fractions import Fraction
 from typing import Any
 
 import av
@@ -7,13 +8,15 @@ import av
 from nlm_cli.core.errors import NlmError
 from nlm_cli.core.notes import Note
 from nlm_cli.io.formats.video import tags
-from nlm_cli.io.formats.video.decoding import refusing_damage
 from nlm_cli.io.formats.video.demuxing import Original
 from nlm_cli.io.formats.video.reading_back import Written
+from nlm_cli.io.record import Damaged
 
 # These take the sound that a muxer has no place for. The first two lose nothing.
 SOUND_ENCODERS = {"matroska": "flac", "mov": "alac", "webm": "libopus"}
 USUAL_SOUND_ENCODER, BITS_PER_CHANNEL, USUAL_SOUND_RATE = "aac", 96_000, 48_000
+WITH_EQUAL_TIMES = ("matroska", "webm", "mpegts")  # The others need each packet to be later.
+SMALLEST_GAP = 0.1  # seconds
 # A transport stream takes any codec without complaint, but can name only these.
 IN_BROADCASTS = {"aac", "aac_latm", "ac3", "eac3", "mp2", "mp3", "dts", "opus", "h264", "hevc"}
 
@@ -36,7 +39,8 @@ class Tracks:
         self.written, self.notes = written, notes
         self.copies: dict[int, Any] = {}  # by the index in the input
         self.encoded: dict[int, Any] = {}
-        self.latest: dict[int, int] = {}
+        self.samples: dict[int, int] = {}  # where each encoded stream has got to
+        self.earliest: dict[int, int] = {}  # the time that each stream's next packet may have
 
     def add(self, stream: Any) -> Any:
         """Gives the new stream, if there is one."""
@@ -85,20 +89,38 @@ class Tracks:
         self.notes.append(Note("recoded", text))
         return new
 
+    def _placed(self, index: int, frame: Any) -> Any:
+        """Counts the samples, since some formats' times jitter. Only a real gap is kept."""
+        stated = round((frame.time or 0) * frame.sample_rate)
+        counted = self.samples.get(index, stated)
+        frame.pts = stated if stated - counted > SMALLEST_GAP * frame.sample_rate else counted
+        frame.time_base = Fraction(1, frame.sample_rate)
+        self.samples[index] = frame.pts + frame.samples
+        return frame
+
     def _encode(self, index: int, packet: Any) -> None:
-        with refusing_damage("in its sound"):
+        """Encodes a packet's sound, or with None what the codecs still hold."""
+        try:
             frames = self.original.container.streams[index].decode(packet)
-        for frame in frames if packet else [*frames, None]:
+        except av.FFmpegError as error:
+            if packet and packet.is_corrupt:  # This is a broadcast's ragged end.
+                return
+            raise Damaged(f"in its sound: {error.strerror}") from error
+        placed = [self._placed(index, frame) for frame in frames]
+        for frame in placed if packet else [*placed, None]:
             for each in self.encoded[index].encode(frame):
                 self._mux(index, each)
 
     def _mux(self, index: int, packet: Any) -> None:
-        """Muxers refuse a packet that is not later than the one before."""
-        if packet.dts is not None:
-            late = max(self.latest.get(index, packet.dts - 1) + 1 - packet.dts, 0)
-            if late and packet.stream.type == "audio":
-                packet.dts = packet.pts = packet.dts + late
-            self.latest[index] = packet.dts
+        """Muxers refuse a packet that has no time, or that is earlier than the one before."""
+        self.container.start_encoding()  # This settles the stream's clock.
+        packet.rescale_ts(packet.stream.time_base)
+        if packet.dts is None:
+            packet.dts = self.earliest.get(index, 0) if packet.pts is None else packet.pts
+        late = max(self.earliest.get(index, packet.dts) - packet.dts, 0)
+        packet.pts = (packet.dts if packet.pts is None else packet.pts) + late
+        packet.dts += late
+        self.earliest[index] = packet.dts + (self.container.format.name not in WITH_EQUAL_TIMES)
         self.container.mux(packet)
 
     def write(self, packets: list[Any]) -> None:
