@@ -2,7 +2,7 @@
 
 from nlm_cli.batch.options import FileOptions
 from nlm_cli.batch.plan import Job
-from nlm_cli.core.errors import NlmError, UsageError
+from nlm_cli.core.errors import NlmError
 from nlm_cli.engine.settings import Settings
 from nlm_cli.io import formats
 from nlm_cli.io.formats.video.record import Encoding
@@ -29,9 +29,9 @@ def _changes_nothing(settings: Settings) -> bool:
 def encoding_for(job: Job, own: str, options: FileOptions, settings: Settings) -> Encoding:
     if options.lossless and options.quality:
         cause = "a video is either exact or of a chosen quality"
-        raise UsageError(cause, "choose {--lossless:True} or {--quality}, not both")
+        raise NlmError(cause, "choose {--lossless:True} or {--quality}, not both")
     format, is_unchanged = _format(job, own), _changes_nothing(settings) and not options.quality
     # Phones give the suffix of MP4 to its siblings too, and that asks for no conversion.
     is_converted = format not in (own, formats.video_by_name(job.input))
     lossless = options.lossless or is_unchanged
-    return Encoding(format, options.quality, lossless, is_unchanged, is_converted)
+    return Encoding(format, own, options.quality, lossless, is_unchanged, is_converted)

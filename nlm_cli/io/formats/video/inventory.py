@@ -28,11 +28,12 @@ USUAL_BOXES = _kinds(
     "ftyp mdat free skip wide pnot mvhd iods tkhd elst tref mdhd hdlr vmhd smhd nmhd gmhd hmhd sthd"
     " dinf stts stss stsc stsz stz2 stco co64 ctts cslg sdtp stps sgpd sbgp padb mvex moof mfra"
     " sidx styp avcC hvcC vpcC av1C esds d263 damr glbl wave btrt dac3 dec3 dOps dfLa alac pcmC"
-    " chan chnl srat colr pasp fiel mdcv clli keys mhdr covr chpl trkn disk gnre loci \xa9too"
+    " chan chnl srat colr pasp tapt fiel mdcv clli keys mhdr covr chpl trkn disk gnre loci"
+    " \xa9too"
 )
 USUAL_SPEED = b"\0\1\0\0"
 SOUND_FIELDS = {0: 28, 1: 44, 2: 64}  # bytes of a sound's description, by its version
-BOX_NAMES = {b"clap": "crop", b"tapt": "apertures", b"dvcC": "Dolby Vision data"}
+BOX_NAMES = {b"clap": "crop", b"dvcC": "Dolby Vision data"}
 BOX_NAMES |= {b"dvvC": "Dolby Vision data", b"lhvC": "second eye's layer"}
 USUAL_CHUNKS = _kinds("avih strh strf indx idx1 movi odml vprp IDIT")
 # These are Info, Tracks, a track, its video and audio, Chapters, an edition, a chapter, its title,

@@ -29,11 +29,14 @@ USUAL_KEYS = {
 KEYS_APART = {"creation_time", "location", "location-eng", "timecode"}  # They stay either way.
 
 
-def _options(format: str, video: Video, movie: splicing.Movie | None) -> dict[str, str]:
-    if format in MATROSKA:
+def _options(encoding: Encoding, video: Video, movie: splicing.Movie | None) -> dict[str, str]:
+    if encoding.format in MATROSKA:
         return {"default_mode": "passthrough", "avoid_negative_ts": "disabled"}
-    if format not in BOXED:
-        return {"mpegts_m2ts_mode": str(int(format == "mts")), "max_delay": str(BROADCAST_DELAY)}
+    if encoding.format not in BOXED:
+        return {
+            "mpegts_m2ts_mode": str(int(encoding.is_blu_ray)),
+            "max_delay": str(BROADCAST_DELAY),
+        }
     # A start offset is stored on the movie's clock, which is otherwise in milliseconds.
     ticks = video.tick.denominator
     options = {"movie_timescale": str(ticks * -(-1000 // ticks)), "strict": "unofficial"}
@@ -60,7 +63,7 @@ class _Writer:
         if (original := original_of(video)) is None or is_alone:
             self.stream = self._add_video(encoding, threads)
             return
-        self.tracks = Tracks(container, original, self.written, video.notes)
+        self.tracks = Tracks(container, video, encoding, self.written)
         container.metadata.update(tags.own_metadata(original.container))
         container.set_chapters(original.container.chapters())
         for stream in original.container.streams:
@@ -128,7 +131,7 @@ def _muxing(
     file: Any, video: Video, encoding: Encoding, threads: int, movie: splicing.Movie | None = None
 ) -> Iterator[_Writer]:
     format = encoding.format
-    options = _options(format, video, movie)
+    options = _options(encoding, video, movie)
     container = tags.opened(file, MUXERS.get(format, format), container_options=options)
     try:
         writer = _Writer(container, video, encoding, threads, is_alone=movie is not None)

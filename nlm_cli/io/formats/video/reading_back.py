@@ -23,16 +23,18 @@ CONTAINERS_OWN = {"handler_name", "creation_time"}  # of a stream
 class Written:
     times: "array[float]" = field(default_factory=lambda: array("d"))  # of the frames
     sound_packets: Counter[int] = field(default_factory=Counter)  # by stream
+    sound_bytes: Counter[int] = field(default_factory=Counter)
     sound_starts: dict[int, float] = field(default_factory=dict)
     codecs: dict[int, str] = field(default_factory=dict)  # of the input's streams that changed it
     changes_colours: bool = False
 
-    def note_sound(self, packet: Any) -> None:
+    def note_sound(self, packet: Any, zero: float = 0) -> None:
         """Counts a packet, unless it lies before zero: that is not played, and may be skipped."""
         if packet.stream.type != "audio" or packet.pts is None:
             return
-        if (time := float(packet.pts * packet.time_base)) > -TOLERANCE:
+        if (time := float(packet.pts * packet.time_base) - zero) > -TOLERANCE:
             self.sound_packets[packet.stream_index] += 1
+            self.sound_bytes[packet.stream_index] += packet.size
             self.sound_starts.setdefault(packet.stream_index, time)
 
 
@@ -81,16 +83,16 @@ def _lost_from_file(original: Original, container: Any, file: IO[bytes]) -> list
     return lost + [f"tag {key}" for key in sorted(keys)]
 
 
-def _scanned(container: Any, stream: Any) -> tuple[Written, Any]:
+def _scanned(container: Any, stream: Any, zero: float) -> tuple[Written, Any]:
     """Gives the times in a file, and its first frame."""
     found, first, decoder = Written(), None, decoder_for(stream)
     for packet in container.demux():
         if packet.stream is stream:
             first = first or next(iter(decoder.decode(packet)), None)
             if packet.size and not packet.is_discard:
-                found.times.append(float((packet.pts or 0) * packet.time_base))
+                found.times.append(float((packet.pts or 0) * packet.time_base) - zero)
         elif packet.size:
-            found.note_sound(packet)
+            found.note_sound(packet, zero)
     return found, first
 
 
@@ -99,21 +101,25 @@ def losses(video: Video, written: Written, file: IO[bytes]) -> list[str]:
     try:
         with tags.opened(file) as container:
             stream = next(each for each in container.streams.video if not tags.is_cover(each))
-            found, first = _scanned(container, stream)
+            # A transport stream's clock starts anywhere.
+            start = float((stream.start_time or 0) * stream.time_base)
+            zero = start - written.times[0] if container.format.name == "mpegts" else 0
+            found, first = _scanned(container, stream, zero)
             if first is None or len(found.times) != len(written.times):
                 raise OSError(errno.EIO, "the new file has the wrong number of frames")
-            # A transport stream's clock starts anywhere.
-            late = found.times[0] - written.times[0] if container.format.name == "mpegts" else 0
             starts = written.sound_starts.items()
             shifts = [found.sound_starts.get(index, np.inf) - start for index, start in starts]
-            errors = np.subtract(found.times, written.times) - late
+            errors = np.subtract(found.times, written.times)
+            # Muxers regroup PCM's packets, and take the headers off those of AAC.
+            fewer = written.sound_packets - found.sound_packets
+            smaller = written.sound_bytes - found.sound_bytes
             aspect = (stream.sample_aspect_ratio or 1) / (video.aspect or 1)
             is_full = bool(tags.RANGES.get(first.color_range))
             has_own_range = written.changes_colours or video.layout.rgb
             is_kept = {
                 "timestamps": np.abs(errors).max() < TOLERANCE,
-                "audio timing": all(abs(shift - late) < TOLERANCE for shift in shifts),
-                "audio in full": not written.sound_packets - found.sound_packets,
+                "audio timing": all(abs(shift) < TOLERANCE for shift in shifts),
+                "audio in full": not fewer & smaller,
                 "pixel aspect": abs(aspect - 1) < 0.001,
                 "range": has_own_range or bool(video.full_range) == is_full,
                 "field order": video.fields == tags.first_field(stream, first),

@@ -91,10 +91,16 @@ class Encoding:
     """This is how a video is to be written."""
 
     format: str
+    own: str  # the input's format
     quality: int | None = None
     lossless: bool = False
     is_unchanged: bool = False  # The frames are the input's, so their stored form may be copied.
     is_converted: bool = True  # The container is of another kind than the input's.
+
+    @property
+    def is_blu_ray(self) -> bool:
+        """AVCHD's kind of transport stream has codecs of its own, and lacks some usual ones."""
+        return self.format == self.own == "mts"
 
 
 WriteFrame = Callable[[VideoFrame], None]

@@ -10,6 +10,7 @@ from nlm_cli.core.notes import Note
 from nlm_cli.io.formats.video import tags
 from nlm_cli.io.formats.video.demuxing import Original
 from nlm_cli.io.formats.video.reading_back import Written
+from nlm_cli.io.formats.video.record import Encoding, Video
 from nlm_cli.io.record import Damaged
 
 # These take the sound that a muxer has no place for. The first two lose nothing.
@@ -21,8 +22,8 @@ SMALLEST_GAP = 0.1  # seconds
 IN_BROADCASTS = {"aac", "aac_latm", "ac3", "eac3", "mp2", "mp3", "dts", "opus", "h264", "hevc"}
 
 
-def _holds(muxer: str, stream: Any, original: Original) -> bool:
-    if muxer == "mpegts" and original.container.format.name != muxer:
+def _holds(muxer: str, stream: Any, encoding: Encoding) -> bool:
+    if muxer == "mpegts" and not (encoding.is_blu_ray or encoding.own == "ts"):
         return tags.codec_of(stream) in IN_BROADCASTS
     if stream.type == "data" and (stream.name is None or muxer in ("matroska", "webm")):
         return False
@@ -34,9 +35,10 @@ def _holds(muxer: str, stream: Any, original: Original) -> bool:
 class Tracks:
     """What this leaves out is named when the new file is read back."""
 
-    def __init__(self, container: Any, original: Original, written: Written, notes: list[Note]):
-        self.container, self.original = container, original
-        self.written, self.notes = written, notes
+    def __init__(self, container: Any, video: Video, encoding: Encoding, written: Written) -> None:
+        self.container, self.encoding, self.written = container, encoding, written
+        self.original: Original = video.native
+        self.notes = video.notes
         self.copies: dict[int, Any] = {}  # by the index in the input
         self.encoded: dict[int, Any] = {}
         self.samples: dict[int, int] = {}  # where each encoded stream has got to
@@ -47,7 +49,7 @@ class Tracks:
         muxer, context = self.container.format.name, stream.codec_context
         if tags.is_made_anew(stream) or (stream.type == "audio" and not self._is_known(stream)):
             return None
-        if not _holds(muxer, stream, self.original):
+        if not _holds(muxer, stream, self.encoding):
             if stream.type == "subtitle" and context and context.codec.text_sub:
                 advice = "give {--output} another suffix, or convert that stream first"
                 raise NlmError(f"{muxer} cannot hold its {tags.described(stream)}", advice)
@@ -76,8 +78,9 @@ class Tracks:
         rate = old.sample_rate
         rate = rate if rate in (codec.audio_rates or [rate]) else USUAL_SOUND_RATE
         new = self.encoded[stream.index] = self.container.add_stream(codec.name, rate)
-        is_ordered = "channels" not in old.layout.name
-        new.layout = old.layout if is_ordered else f"{old.channels}c"
+        # AVI names no speakers, and all codecs but FLAC know only the usual layouts.
+        is_kept = codec.name == "flac" and "channels" not in old.layout.name
+        new.layout = old.layout if is_kept else f"{old.channels}c"
         if codec.lossless:
             width = "s32" if old.format.bits > 16 else "s16"
             new.format = next(each for each in codec.audio_formats if width in each.name)
@@ -114,7 +117,8 @@ class Tracks:
     def _mux(self, index: int, packet: Any) -> None:
         """Muxers refuse a packet that has no time, or that is earlier than the one before."""
         self.container.start_encoding()  # This settles the stream's clock.
-        packet.rescale_ts(packet.stream.time_base)
+        tick = packet.stream.time_base
+        packet.rescale_ts(av.AVRational(tick.numerator, tick.denominator))
         if packet.dts is None:
             packet.dts = self.earliest.get(index, 0) if packet.pts is None else packet.pts
         late = max(self.earliest.get(index, packet.dts) - packet.dts, 0)
