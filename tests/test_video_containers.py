@@ -16,7 +16,7 @@ import pytest
 from support import COMMAND, REPOSITORY, camera, rms
 
 av = pytest.importorskip("av")
-FINE = {"qmin": "2", "qmax": "3"}  # so that the noise outlives an old codec
+FINE = {"qmax": "4", "crf": "4"}  # so that the noise outlives an old codec
 FILTER = "-s", "4%", "--profile", "fast"
 
 
@@ -151,6 +151,9 @@ def test_every_way_of_running_agrees_on_the_names(nlm):
     Path("d/code.ts").write_text("let x = 1")
     Path("d/readme").write_text("The free clips")
     Path("d/raw.braw").touch()
+    Path("e").mkdir()
+    Path("e/broken.mts").write_bytes(bytes(99))
+    assert "broken.mts" in nlm("denoise", "e", "--videos", status=1).err
     names = ["a.mkv", "b.avi.mkv", "b.mkv", "c.mp4", "e.lrv", "f.mkv"]
     planned = nlm("denoise", "d", "--videos", "--dry-run", "--json").records
     assert [os.path.basename(record["output"]) for record in planned] == names
@@ -311,6 +314,18 @@ def test_a_repeated_time_is_nudged(nlm, case):
     assert "retimed" in notes(nlm, "dup.mkv", *FILTER)
     before, after = ([frame.pts for frame in frames(n)] for n in ("dup.mkv", "dup_denoised.mkv"))
     assert np.diff(after).min() > 0 and np.abs(np.subtract(before, after)).sum() == 1
+
+
+def test_a_clock_finer_than_the_encoders_is_kept(nlm):
+    make("a.mp4", "libx264", container_options={"video_track_timescale": "99999999"})
+    nlm("denoise", "a.mp4", "-s", 0, "-o", "b.webm")
+    assert [frame.pts for frame in frames("b.webm")] == list(range(0, 320, 40))
+
+
+def test_webm_keeps_ten_bits(nlm):
+    make("a.mkv", "ffv1", "yuv420p10le", size=(128, 96))
+    nlm("denoise", "a.mkv", "-s", 0, "-o", "b.webm").says("av1")
+    assert np.array_equal(samples("b.webm", "gray16le"), samples("a.mkv", "gray16le"))
 
 
 def test_an_odd_size_stays_in_mov(nlm, case):

@@ -90,7 +90,7 @@ def _is_video(path: str) -> bool:
         return False
     head = (os.path.isfile(path) and _head_of(path)) or b""
     # Text has no zero bytes, and may well begin as a MOV does, with "The free".
-    return b"\0" in head and formats.video_by_content(head) is not None
+    return b"\0" in head and bool(named or formats.video_by_content(head))
 
 
 def _kind_of(path: str) -> formats.Format | None:

@@ -194,7 +194,7 @@ class VideoFormat:
 
 # The first that fits is taken. HEIF, AVIF and Canon's raw pictures start as MP4 does. A transport
 # stream may have been cut anywhere, so it is known by the spacing of its packets.
-_VIDEO_ROWS = (
+_VIDEO_TABLE = (
     VideoFormat("y4m", (".y4m",), rb"YUV4MPEG2 ", True),
     VideoFormat("3gp", (".3gp", ".3g2", ".3gpp"), rb"....ftyp3g", True),
     VideoFormat("mp4", (".mp4", ".m4v"), rb"....ftyp(?!qt  |hei|hev|mif|msf|avi[fs]|crx )", True),
@@ -214,8 +214,8 @@ _VIDEO_ROWS = (
     VideoFormat("mts", (".mts", ".m2ts"), rb".{0,191}?(G.{191}){4}G", True, (".mts",)),
     VideoFormat("ts", (".ts", ".m2t"), rb".{0,187}?(G.{187}){4}G", True, (".ts",)),
 )
-VIDEOS = {row.name: row for row in _VIDEO_ROWS}
-WRITABLE_VIDEOS = tuple(row.name for row in _VIDEO_ROWS if row.is_written)
+VIDEOS = {row.name: row for row in _VIDEO_TABLE}
+WRITABLE_VIDEOS = tuple(row.name for row in _VIDEO_TABLE if row.is_written)
 ANY_VIDEO = "mkv"  # It takes the place of the formats that are only read.
 VIDEO_SUFFIXES = ", ".join(f".{name}" for name in WRITABLE_VIDEOS)
 ALIASES = {"jpg": "jpeg", "tif": "tiff", "pgm": "pnm", "ppm": "pnm", "nii": "nifti"}
@@ -248,12 +248,12 @@ def by_name(name: str) -> Format | None:
 
 
 def video_by_content(head: bytes) -> str | None:
-    found = (row.name for row in _VIDEO_ROWS if re.match(row.signature, head, re.DOTALL))
+    found = (row.name for row in _VIDEO_TABLE if re.match(row.signature, head, re.DOTALL))
     return None if by_content(head) else next(found, None)
 
 
 def video_by_name(name: str) -> str | None:
-    return next((row.name for row in _VIDEO_ROWS if name.lower().endswith(row.suffixes)), None)
+    return next((row.name for row in _VIDEO_TABLE if name.lower().endswith(row.suffixes)), None)
 
 
 def unread_suffix(name: str) -> str | None:

@@ -18,6 +18,7 @@ ONLY_LOG_DAMAGE = ("matroska,webm", "ffv1")
 BROADCASTS = ("mpegts", "mpeg", "mpegvideo", "h264", "hevc")  # They may be cut at any byte.
 RAGGED_END = 4  # pictures that may still follow the first sign of such a cut
 MISSING = "data is missing or wrong"
+WITH_HIDDEN = ("vp8", "vp9")
 WITH_ALPHA = {"vp8": "libvpx", "vp9": "libvpx-vp9"}  # FFmpeg's own decoders pass over alpha.
 
 
@@ -117,8 +118,9 @@ class Decoder:
         if lead:
             text = f"it begins with {lead} picture(s) that lack their key frame, and are left out"
             notes.append(Note("not_kept", text))
-        # Each field of an interlaced frame may be stored on its own.
-        shown, per_frame = self.shown - lead, 2 if self.first.interlaced_frame else 1
+        # A frame may take two pictures: its two fields, or a hidden one that it refers to.
+        takes_two = self.first.interlaced_frame or tags.codec_of(self.stream) in WITH_HIDDEN
+        shown, per_frame = self.shown - lead, 2 if takes_two else 1
         if self.cut:
             notes.append(Note("frames_missing", "it is cut off, and its broken end is left out"))
         elif self.doubted > self.clock.jumps * len(self.container.streams):  # Joins look so too.

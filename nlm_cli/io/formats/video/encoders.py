@@ -1,5 +1,6 @@
 """Chooses the encoder that holds a video's planes best, and sets it up."""
 
+import os
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -15,6 +16,7 @@ ENCODERS = {
     "h264": "libx264",
     "hevc": "libx265",
     "vp9": "libvpx-vp9",
+    "av1": "libsvtav1",
     "prores": "prores_ks",
     "mjpeg": "mjpeg",
     "ffv1": "ffv1",
@@ -25,7 +27,7 @@ CODECS = {
     "mkv": ("h264", "hevc", "ffv1", "prores", "mjpeg"),
     "mp4": ("h264", "hevc", "ffv1"),
     "mov": ("h264", "hevc", "prores", "mjpeg", "png"),
-    "webm": ("vp9",),
+    "webm": ("vp9", "av1"),  # PyAV's VP9 has only 8 bits.
     "3gp": ("h264",),
     "mts": ("h264", "hevc"),
     "ts": ("h264", "hevc"),
@@ -38,6 +40,7 @@ WORST_CRF, CRF_PER_QUALITY, WORST_VP9_CRF = 51, 0.39, 63
 FINEST_STEP, COARSEST_STEP, QUALITY_PER_DOUBLING = 2, 31, 24  # of JPEG's and ProRes's quantiser
 LAMBDA_PER_STEP = 118  # FFmpeg's FF_QP2LAMBDA
 SMALLEST_HEVC_SIDE = 32
+MOST_AV1_LEVEL = 6  # of parallel work
 
 
 @dataclass(frozen=True)
@@ -60,7 +63,7 @@ def _pixel_format(codec: str, layout: PlaneFormat, video: Video) -> str | None:
     if ENCODERS[codec] not in av.codecs_available:
         return None
     down, across = layout.steps
-    if codec in ("h264", "hevc"):
+    if codec in ("h264", "hevc", "av1"):
         rows = 2 * down if video.fields else down
         if layout.alpha or layout.rgb or layout.width % across or layout.height % rows:
             return None
@@ -88,7 +91,7 @@ def _candidates(video: Video, encoding: Encoding, was: str | None) -> list[tuple
     def widened(*codecs: str) -> list[tuple[str, PlaneFormat]]:
         return [(c, each) for c in codecs if c in held for each in _wider(layout, c)]
 
-    usual = as_it_is(was if was == "hevc" else None, "h264", "hevc", "vp9")
+    usual = as_it_is(was if was == "hevc" else None, "h264", "hevc", "vp9", "av1")
     if encoding.lossless:
         own = as_it_is(was if was == "ffv1" else None)
         return (
@@ -146,6 +149,7 @@ def _mpeg_options(codec: str, video: Video, crf: float | None, threads: int) -> 
     display, light = first and tags.mastering_display(first), first and tags.light_level(first)
     # Camcorders keep their date and exposure in private messages within the frames.
     options = {"preset": "fast", "udu_sei": "1" if first and not tags.is_signed(first) else "0"}
+    options["a53cc"] = "1"  # closed captions
     if codec == "h264":
         own |= {"mastering-display": display, "cll": light}
         options |= {"qp": "0"} if crf is None else {"crf": str(crf)}
@@ -182,6 +186,10 @@ def _options(video: Video, choice: Choice, encoding: Encoding, threads: int) -> 
         case "prores":  # Its profile has a bit rate, unless a quality is asked for.
             forced = {"global_quality": str(step * LAMBDA_PER_STEP)} if encoding.quality else {}
             return _prores_options(video, choice) | forced
+        case "av1":
+            os.environ.setdefault("SVT_LOG", "0")  # It prints its settings, past FFmpeg's log.
+            own = "lossless=1" if encoding.lossless else f"crf={crf * WORST_VP9_CRF // WORST_CRF}"
+            return {"preset": "8", "svtav1-params": f"{own}:lp={min(threads, MOST_AV1_LEVEL)}"}
         case "vp9":
             amount = {"crf": str(crf * WORST_VP9_CRF // WORST_CRF)}
             options = {"cpu-used": "4", "row-mt": "1", "auto-alt-ref": "0"}

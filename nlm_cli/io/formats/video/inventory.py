@@ -29,7 +29,7 @@ USUAL_BOXES = _kinds(
     " dinf stts stss stsc stsz stz2 stco co64 ctts cslg sdtp stps sgpd sbgp padb mvex moof mfra"
     " sidx styp avcC hvcC vpcC av1C esds d263 damr glbl wave btrt dac3 dec3 dOps dfLa alac pcmC"
     " chan chnl srat colr pasp tapt fiel mdcv clli keys mhdr covr chpl trkn disk gnre loci"
-    " \xa9too"
+    " vvcC jp2h \xa9too"
 )
 USUAL_SPEED = b"\0\1\0\0"
 SOUND_FIELDS = {0: 28, 1: 44, 2: 64}  # bytes of a sound's description, by its version

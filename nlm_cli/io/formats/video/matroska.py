@@ -17,7 +17,7 @@ CROP = {0x54AA, 0x54BB, 0x54CC, 0x54DD}
 DISPLAY_WIDTH, DISPLAY_HEIGHT, DISPLAY_UNIT = 0x54B0, 0x54BA, 0x54B2
 DISPLAY = {DISPLAY_WIDTH, DISPLAY_HEIGHT, DISPLAY_UNIT}
 STEREO, PROJECTION, ASPECT_RATIO = 0x53B8, 0x7670, 3  # The last is a unit of display.
-HEADER_BYTES = 2**20  # The tracks come before attachments and frames, and are far smaller.
+HEADER_BYTES = 2**24  # The tracks come before attachments and frames, and are far smaller.
 SPARE_BYTES = 32  # for the headers of the elements that grow, and of the void
 
 

@@ -2,6 +2,7 @@
 
 import os
 import tempfile
+from collections import deque
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from typing import IO, Any
@@ -57,7 +58,7 @@ class _Writer:
         self, container: Any, video: Video, encoding: Encoding, threads: int, is_alone: bool
     ) -> None:
         self.container, self.video, self.written = container, video, Written()
-        self.durations: dict[int, int] = {}  # of the frames within the encoder
+        self.pending = deque[tuple[int, int]]()  # times and durations within the encoder
         self.choice: encoders.Choice | None = None  # None: the stored frames are copied.
         self.tracks: Tracks | None = None
         if (original := original_of(video)) is None or is_alone:
@@ -87,8 +88,13 @@ class _Writer:
 
     def _encode(self, frame: Any) -> None:
         for packet in self.stream.encode(frame):
-            packet.duration = self.durations.pop(packet.pts)
-            self.container.mux(packet)
+            self._mux(packet, *self.pending.popleft())
+
+    def _mux(self, packet: Any, time: int, duration: int) -> None:
+        """No encoder here reorders frames, but some round their times."""
+        packet.stream, packet.duration = self.stream, duration
+        packet.pts = packet.dts = time
+        self.container.mux(packet)
 
     def _filled(self, frame: VideoFrame, choice: encoders.Choice) -> Any:
         layout = self.video.layout
@@ -110,13 +116,10 @@ class _Writer:
             self.tracks.write(frame.native.packets)
         self.written.times.append(float(frame.time * self.video.tick))
         if self.choice:
-            self.durations[frame.time] = frame.duration
+            self.pending.append((frame.time, frame.duration))
             self._encode(self._filled(frame, self.choice))
-            return
-        packet = frame.native.stored
-        packet.stream, packet.duration = self.stream, frame.duration
-        packet.pts = packet.dts = frame.time
-        self.container.mux(packet)
+        else:
+            self._mux(frame.native.stored, frame.time, frame.duration)
 
     def finish(self) -> None:
         if self.choice:

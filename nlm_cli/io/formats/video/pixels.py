@@ -63,12 +63,13 @@ def planar(frame: Any, layout: PlaneFormat) -> Any:
 def converted(frame: Any, pixel_format: str, color_range: int) -> Any:
     if frame.format.name == pixel_format and frame.color_range == color_range:
         return frame
-    leaves_rgb = frame.format.is_rgb and not av.VideoFormat(pixel_format).is_rgb
+    old, new = (av.VideoFormat(name, WHOLE, WHOLE) for name in (frame.format.name, pixel_format))
+    shrinks = new.chroma_width() < old.chroma_width() or new.chroma_height() < old.chroma_height()
     return frame.reformat(
         format=pixel_format,
-        dst_colorspace="ITU709" if leaves_rgb else None,
-        interpolation="POINT",  # Chroma is only ever repeated, which loses nothing.
-        src_color_range=tags.FULL_RANGE if frame.format.is_rgb else frame.color_range,
+        dst_colorspace="ITU709" if old.is_rgb and not new.is_rgb else None,
+        interpolation="BICUBIC" if shrinks else "POINT",  # Repeating chroma loses nothing.
+        src_color_range=tags.FULL_RANGE if old.is_rgb else frame.color_range,
         dst_color_range=color_range,
         threads=1,
     )

@@ -45,6 +45,9 @@ SIDE_DATA = {
     "S12M_TIMECODE": "timecodes in the frames",
     "DOVI_RPU_BUFFER": "Dolby Vision data",
     "DISPLAYMATRIX": "rotation",
+    "UNKNOWN_29": "second eye's layer",  # PyAV has no names yet for these three.
+    "UNKNOWN_30": "stereo layout",
+    "UNKNOWN_31": "EXIF in the frames",
 }
 # Decoders give these for every frame of their codecs, whatever the file holds.
 DECODERS_OWN = {"PANSCAN", "GOP_TIMECODE", "MOTION_VECTORS", "VIDEO_ENC_PARAMS"}
