@@ -103,6 +103,30 @@ cdef extern from "kernels.hpp" namespace "nlm" nogil:
         Py_ssize_t stride, length
         float least
 
+    struct AlignJob:
+        const float* frame
+        const float* other
+        const float* vectors
+        const float* weights
+        float* output
+        int fields, height, width
+
+    struct ChangesJob:
+        const float* stack
+        float* output
+        int frames, height, width
+
+    struct MergeJob:
+        const float* stack
+        const float* pilot
+        const float* distances
+        const float* noise
+        const float* weights
+        const int32_t* shifts
+        float* output
+        int frames, height, width, shift_count, tile_rows, tile_columns, tile_height, tile_width
+        bool is_colour
+
     struct Beam:
         const double* angles
         int views, rows, columns, depth, side
@@ -133,6 +157,10 @@ cdef extern from "kernels.hpp" namespace "nlm" nogil:
         void mix_planes(const MixJob&, int) const
         void describe_blocks(const DescribeJob&, int) const
         void convolve(const ConvolveJob&, int) const
+        void warp(const AlignJob&) const
+        void measure_fit(const AlignJob&) const
+        Status describe_changes(const ChangesJob&) const
+        Status merge_stack(const MergeJob&) const
         double saturate(long) const
 
     const Tier* supported_tier(int)
@@ -175,6 +203,11 @@ def supported_tiers():
     return names
 
 
+cdef require_scratch(Status status):
+    if status == out_of_memory:
+        raise MemoryError("not enough memory for the kernel's scratch space")
+
+
 def plane_step(
     tier, step, const float[:, :, ::1] planes, float[::1] output, int reach, bool repeats_edge,
     float centre, float gain,
@@ -189,8 +222,7 @@ def plane_step(
     )
     with nogil:
         status = chosen.plane_step(job)
-    if status == out_of_memory:
-        raise MemoryError("not enough memory for the kernel's scratch space")
+    require_scratch(status)
 
 
 def mix_planes(
@@ -231,6 +263,52 @@ def convolve(
         chosen.convolve(job, threads)
 
 
+def align(
+    tier, const float[:, ::1] frame, const float[:, ::1] other, const float[:, :, :, ::1] vectors,
+    const float[:, ::1] weights, float[::1] output,
+):
+    cdef const Tier* chosen = supported_tier(supported_tiers().index(tier))
+    cdef AlignJob job = AlignJob(
+        NULL, &other[0, 0], first(vectors), &weights[0, 0], &output[0], vectors.shape[0],
+        other.shape[0], other.shape[1],
+    )
+    if frame is None:
+        with nogil:
+            chosen.warp(job)
+    else:
+        job.frame = &frame[0, 0]
+        with nogil:
+            chosen.measure_fit(job)
+
+
+def describe_changes(tier, const float[:, :, ::1] stack, float[::1] output):
+    cdef const Tier* chosen = supported_tier(supported_tiers().index(tier))
+    cdef Status status
+    cdef ChangesJob job = ChangesJob(
+        &stack[0, 0, 0], &output[0], stack.shape[0], stack.shape[1], stack.shape[2]
+    )
+    with nogil:
+        status = chosen.describe_changes(job)
+    require_scratch(status)
+
+
+def merge_stack(
+    tier, const float[:, :, ::1] stack, const float[:, ::1] pilot, const float[::1] distances,
+    const float[:, :, :, ::1] noise, tile, const float[::1] weights, const int32_t[:, ::1] shifts,
+    bool is_colour, float[:, ::1] output,
+):
+    cdef const Tier* chosen = supported_tier(supported_tiers().index(tier))
+    cdef Status status
+    cdef MergeJob job = MergeJob(
+        &stack[0, 0, 0], &pilot[0, 0], &distances[0], first(noise), &weights[0], &shifts[0, 0],
+        &output[0, 0], stack.shape[0], stack.shape[1], stack.shape[2], shifts.shape[0],
+        noise.shape[2], noise.shape[3], tile[0], tile[1], is_colour,
+    )
+    with nogil:
+        status = chosen.merge_stack(job)
+    require_scratch(status)
+
+
 cdef bool poll(void* context, double done) noexcept nogil:
     with gil:
         return (<Call>context).report(done)
@@ -266,8 +344,7 @@ cdef class Call:
         error, self.error = self.error, None
         if error is not None:
             raise error
-        if status == out_of_memory:
-            raise MemoryError("not enough memory for the kernel's scratch space")
+        require_scratch(status)
 
     def saturate(self, long rounds):
         return self.tier.saturate(rounds)

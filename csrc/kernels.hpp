@@ -134,6 +134,42 @@ struct ConvolveJob {
     float least;                    // lower outputs are raised to this
 };
 
+constexpr int motion_taps = 6, motion_phases = 16;  // of interpolation; phases divide a pixel
+
+// Each cell of 8x8 pixels has a vector, down and across, to where `other` shows it.
+struct AlignJob {
+    const float* frame;  // only for measuring the fit
+    const float* other;
+    const float* vectors;  // (field, axis, row, column)
+    const float* weights;  // (phase, tap)
+    float* output;         // `nlm_cli.kernels.motion` explains it
+    int fields, height, width;
+};
+
+constexpr int frequency_bands = 16, changes_frames = 5, change_statistics = changes_frames + 3;
+
+// A stack is a frame, and after it others that were moved onto it. A short one is gone round again.
+struct ChangesJob {
+    const float* stack;
+    float* output;  // (statistic, band, row, column)
+    int frames, height, width;
+};
+
+constexpr int most_stack_frames = 13;
+
+struct MergeJob {
+    const float* stack;
+    const float* pilot;
+    const float* distances;  // of each frame from the first, in frames
+    const float* noise;      // (fresh or lasting, band, row, column): variances, of which the fresh are not 0
+    const float* weights;
+    const int32_t* shifts;  // (shift, down or across), from 0 to 7
+    float* output;
+    int frames, height, width, shift_count;
+    int tile_rows, tile_columns, tile_height, tile_width;  // of the noise
+    bool is_colour;
+};
+
 // `nlm_cli.kernels.projector.Beam` explains these.
 struct Beam {
     const double* angles;
@@ -166,6 +202,10 @@ struct Tier {
     void (*mix_planes)(const MixJob&, int threads);
     void (*describe_blocks)(const DescribeJob&, int threads);
     void (*convolve)(const ConvolveJob&, int threads);
+    void (*warp)(const AlignJob&);
+    void (*measure_fit)(const AlignJob&);
+    Status (*describe_changes)(const ChangesJob&);
+    Status (*merge_stack)(const MergeJob&);
     // Runs independent multiply-adds on one thread; returns how many operations that was.
     double (*saturate)(long rounds);
 };

@@ -18,6 +18,10 @@ Status plane_step(const PlaneJob&);
 void mix_planes(const MixJob&, int);
 void describe_blocks(const DescribeJob&, int);
 void convolve(const ConvolveJob&, int);
+void warp(const AlignJob&);
+void measure_fit(const AlignJob&);
+Status describe_changes(const ChangesJob&);
+Status merge_stack(const MergeJob&);
 
 static double saturate(long rounds) {
     constexpr int chains = 12;  // more than latency times ports, fewer than the registers
@@ -34,6 +38,7 @@ static double saturate(long rounds) {
 
 extern const Tier tier;
 const Tier tier = {NLM_QUOTE(NLM_TIER), window_filter, ridge_filter,    find_paths, average_paths, run_projector,
-                   plane_step,          mix_planes,    describe_blocks, convolve,   saturate};
+                   plane_step,          mix_planes,    describe_blocks, convolve,   warp,          measure_fit,
+                   describe_changes,    merge_stack,   saturate};
 
 }  // namespace nlm::NLM_TIER

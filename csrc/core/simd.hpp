@@ -293,6 +293,30 @@ NLM_INLINE Vec divide_roughly(Vec a, Vec b) {
 #endif
 }
 
+// Within 4e-4.
+NLM_INLINE Vec rough_reciprocal(Vec a) {
+#if defined(__AVX512F__)
+    return _mm512_maskz_rcp14_ps(all_lanes, a);
+#elif defined(__AVX2__)
+    return _mm256_rcp_ps(a);
+#elif defined(__SSE2__)
+    return _mm_rcp_ps(a);
+#else
+    return 1 / a;
+#endif
+}
+
+NLM_INLINE Vec root(Vec a) {
+#if defined(__AVX512F__)
+    return _mm512_maskz_sqrt_ps(all_lanes, a);
+#elif defined(__AVX2__)
+    return _mm256_sqrt_ps(a);
+#else
+    NLM_UNROLLED_FOR (int i = 0; i < lanes; ++i) a[i] = __builtin_sqrtf(a[i]);
+    return a;
+#endif
+}
+
 // power_scale * 2^(x / octave) within 1e-4, and next to 0 below float's range. Weights only count
 // relative to each other, and with this factor each tier needs one instruction less.
 constexpr float power_scale = lanes == 16 ? 12.9757156f : 2, octave = lanes == 16 ? 1 : 0x1p23f;

@@ -29,6 +29,27 @@ def convolve(
     output: _Floats,
     threads: int,
 ) -> None: ...
+def align(
+    tier: str,
+    frame: _Floats | None,
+    other: _Floats,
+    vectors: _Floats,
+    weights: _Floats,
+    output: _Floats,
+) -> None: ...
+def describe_changes(tier: str, stack: _Floats, output: _Floats) -> None: ...
+def merge_stack(
+    tier: str,
+    stack: _Floats,
+    pilot: _Floats,
+    distances: _Floats,
+    noise: _Floats,
+    tile: tuple[int, int],
+    weights: _Floats,
+    shifts: NDArray[np.int32],
+    is_colour: bool,
+    output: _Floats,
+) -> None: ...
 def supported_tiers() -> list[str]: ...
 def plane_step(
     tier: str,

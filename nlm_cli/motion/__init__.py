@@ -1,0 +1,1 @@
+"""Follows motion from frame to frame, and filters along it."""

@@ -1,0 +1,95 @@
+"""Goes through frames that can be read only once, and aligns to each the ones around it."""
+
+import itertools
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Generic, NamedTuple, TypeVar
+
+import numpy as np
+
+from nlm_cli.kernels.bands import concurrently
+from nlm_cli.kernels.runtime import Planes
+from nlm_cli.motion.aligning import Moment, Steps, stack_of, tracks_from
+from nlm_cli.motion.repeats import Samples, showings
+
+Result = TypeVar("Result")
+PIXELS_AT_ONCE = 2**25  # Each takes about 100 bytes, so large frames leave some threads idle.
+TURNS = 3  # frames for each thread between two meetings of all
+
+
+class Aligned(NamedTuple):
+    number: int  # of the frame, from 0
+    samples: Samples
+    stacks: list[Planes]  # for each plane, on the 0-255 scale
+    distances: list[int]  # of a stack's other frames; repeats do not count
+
+
+class Seen(NamedTuple):
+    number: int
+    showings: list[Samples]
+    moment: Moment
+
+
+@dataclass(frozen=True)
+class Aligner(Generic[Result]):
+    """Does the `work` on each frame. The result does not depend on the threads."""
+
+    work: Callable[[Aligned], Result]
+    steps: Sequence[Steps]  # for each plane
+    neighbours: int
+    thorough: bool
+    planes_of: Callable[[Samples], list[Planes]] = list
+    reuses: bool = True  # An exact repeat gets the result of the frame before it.
+
+    def _seen(self, number: int, group: list[Samples]) -> Seen:
+        return Seen(number, group, Moment.of(self.planes_of(group[0])))
+
+    def _results_at(self, window: list[Seen], index: int) -> list[Result]:
+        moments, (first, group, own) = [each.moment for each in window], window[index]
+        tracks = tracks_from(moments, index, self.neighbours, self.thorough)
+        others, results = [moments[index + track.offset].planes for track in tracks], list[Result]()
+        stacks = [
+            stack_of(plane, [other[n] for other in others], tracks, steps)
+            for n, (plane, steps) in enumerate(zip(own.planes, self.steps, strict=True))
+        ]
+        distances = [abs(track.offset) for track in tracks]
+        for turn, samples in enumerate(group):
+            if turn and self.reuses and all(map(np.array_equal, samples, group[turn - 1])):
+                results.append(results[-1])
+                continue
+            for stack, plane in zip(stacks, self.planes_of(samples), strict=True) if turn else ():
+                stack[0] = plane
+            results.append(self.work(Aligned(first + turn, samples, stacks, distances)))
+        return results
+
+    def _extend(self, window: list[Seen], groups: list[list[Samples]], threads: int) -> None:
+        start = window[-1].number + len(window[-1].showings) if window else 0
+        numbers = itertools.accumulate(map(len, groups), initial=start)
+        unlinked = max(len(window) - 1, 0)
+        window += concurrently(
+            threads, *map(partial, itertools.repeat(self._seen), numbers, groups)
+        )
+        pairs = list(itertools.pairwise(each.moment for each in window[unlinked:]))
+        links = [partial(a.link, b, 1) for a, b in pairs] + [
+            partial(b.link, a, -1) for a, b in pairs
+        ]
+        concurrently(threads, *links if self.neighbours else ())
+
+    def results(self, frames: Iterable[Samples], threads: int) -> Iterator[Result]:
+        coming, window, done = showings(frames), list[Seen](), 0
+        groups = list(itertools.islice(coming, 1))
+        if groups:
+            threads = min(threads, max(PIXELS_AT_ONCE // groups[0][0][0].size, 1))
+        batch = max(TURNS * threads if threads < 8 else threads, 4)
+        while True:
+            # The first and the last frames take all their neighbours from one side.
+            wanted = max(done + batch + self.neighbours // 2, self.neighbours + 1)
+            groups += itertools.islice(coming, max(wanted - len(window) - len(groups), 0))
+            self._extend(window, groups, threads)
+            if (end := min(done + batch, len(window))) == done:
+                return
+            tasks = (partial(self._results_at, window, index) for index in range(done, end))
+            yield from itertools.chain.from_iterable(concurrently(threads, *tasks))
+            done = min(end, self.neighbours)
+            window, groups = window[end - done :], []
