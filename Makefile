@@ -39,3 +39,4 @@ bench: install $(VENV)/extra-bench
 
 weights: install $(VENV)/extra-fit
 	$(BIN)/python fitting/fit.py
+	$(BIN)/python fitting/fit_video.py

@@ -9,6 +9,7 @@ from tqdm import tqdm
 from nlm_cli.noise.estimate.cell_features import OF_BRIGHTNESS, OF_SCALE, OF_TINT, SCALES
 from nlm_cli.noise.estimate.local import LEVEL_FLOOR, QUANTILES, SPACINGS
 from nlm_cli.noise.model import MAX_SCALES
+from training import Optimiser, Whitening, rate_at
 
 Table = dict[str, np.ndarray]
 CELL_WIDTH, FIRST_WIDTH, TILE_WIDTH = 24, 96, 64
@@ -24,7 +25,6 @@ TRAINED = (
 )  # More quantiles than are shipped teach more.
 LEVELS, SHAPES = len(TRAINED), 3 * MAX_SCALES + 1  # outputs; the kernel takes them in fours
 BATCH = 32
-LEARNING_RATE, MATRIX_RATE, WEIGHT_DECAY = 3e-3, 0.012, 0.02
 # Noise that is left can still be removed, so each coarser scale aims at a lower quantile.
 SHAPE_QUANTILES = (0.5, 0.5, 0.45, 0.4, 0.35)
 SHAPE_WEIGHTS = (1.5, 1.5, 1, 0.6, 0.3)
@@ -60,26 +60,6 @@ class Network(nn.Module):
         of_tile = functional.interpolate(self.tile_level(tiles), scale_factor=2)
         levels = self.level(cells).float() + of_tile.float()
         return levels, self.shape(tiles).float()
-
-
-class Whitening:
-    """Decorrelates the features, which speeds up training. It is folded into the first layers."""
-
-    def __init__(self, features: np.ndarray) -> None:
-        rows = np.moveaxis(features[:1500].astype(np.float32), 1, 0).reshape(features.shape[1], -1)
-        spread = rows.std(axis=1, keepdims=True) + 1e-3
-        values, vectors = np.linalg.eigh(np.cov(rows / spread))
-        matrix = vectors / np.sqrt(values + 0.02) @ vectors.T / spread.T
-        self.matrix = torch.tensor(matrix, dtype=torch.float32)
-        self.offset = -self.matrix @ torch.tensor(rows.mean(axis=1))
-
-    def __call__(self, features: Tensor) -> Tensor:
-        return functional.conv2d(features, self.matrix[..., None, None], self.offset)
-
-    def fold_into(self, layer: nn.Conv2d) -> None:
-        own = layer.weight.data[:, -len(self.matrix) :, 0, 0]
-        layer.bias.data += own @ self.offset
-        own[:] = own @ self.matrix
 
 
 def _batch(table: Table, chosen: np.ndarray, rng: np.random.Generator) -> dict[str, Tensor]:
@@ -131,17 +111,6 @@ def _loss(batch: dict[str, Tensor], levels: Tensor, shapes: Tensor) -> Tensor:
     return of_levels + 12 * (errors * counted * present).mean() + 2 * surprise
 
 
-def _orthogonal(step: Tensor) -> Tensor:
-    """Evens out a matrix's singular values by Newton and Schulz's iteration, as in Muon."""
-    matrix = step.flatten(1).bfloat16()
-    is_tall = len(matrix) > matrix.shape[1]
-    matrix = (matrix.T if is_tall else matrix) / (matrix.norm() + 1e-7)
-    for _ in range(5):
-        gram = matrix @ matrix.T
-        matrix = 3.4445 * matrix + (2.0315 * gram @ gram - 4.775 * gram) @ matrix
-    return (matrix.T if is_tall else matrix).reshape(step.shape).float()
-
-
 def train(table: Table, chosen: np.ndarray, steps: int, seed: int) -> Table:
     """Fits on the `chosen` examples. Weights have the axes (y, x, input, output)."""
     torch.manual_seed(seed)
@@ -151,25 +120,16 @@ def train(table: Table, chosen: np.ndarray, steps: int, seed: int) -> Table:
     network = Network(*(table[name].shape[1] for name in names))
     network = network.to(memory_format=torch.channels_last)
     matrices = [each for each in network.parameters() if each.ndim > 1 and len(each) > SHAPES]
-    others = [each for each in network.parameters() if all(each is not m for m in matrices)]
-    adam, momenta = torch.optim.AdamW(others), [torch.zeros_like(each) for each in matrices]
+    optimiser = Optimiser(network, matrices)
     progress, usual = tqdm(range(steps), "fitting", mininterval=30), 0.0
     for step in progress:
-        batch, share = (
-            _batch(table, chosen, rng),
-            min((step + 1) / 100, 1.4 * (1 - step / steps), 1),
-        )
+        batch = _batch(table, chosen, rng)
         inputs = [whiten(batch[name]) for whiten, name in zip(whitenings, names, strict=True)]
         with torch.autocast("cpu", torch.bfloat16, enabled=torch.cpu._is_avx512_bf16_supported()):
             outputs = network(*inputs)
         network.zero_grad()
         (loss := _loss(batch, *outputs)).backward()
-        adam.param_groups[0]["lr"] = share * LEARNING_RATE
-        adam.step()
-        for matrix, momentum in zip(matrices, momenta, strict=True):
-            momentum.lerp_(matrix.grad, 0.05)
-            matrix.data *= 1 - share * MATRIX_RATE * WEIGHT_DECAY
-            matrix.data -= share * MATRIX_RATE * _orthogonal(matrix.grad.lerp(momentum, 0.95))
+        optimiser.step(rate_at(step, steps))
         usual += 0.005 * (loss.item() - usual)
         progress.set_postfix(loss=usual, refresh=False)
     for whitening, layer in zip(whitenings, (network.cell, network.tile), strict=True):

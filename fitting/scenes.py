@@ -79,7 +79,7 @@ def _objects(rng: Rng, side: int) -> Planes:
     return picture * np.exp(shade)
 
 
-def _region(rng: Rng, side: int) -> Planes:
+def region(rng: Rng, side: int) -> Planes:
     """Gives where an object lies: beyond a horizon, or within a ragged outline."""
     field = textures.smooth_field(rng, side, int(rng.integers(2, 5)))
     if rng.random() < 0.5:
@@ -95,7 +95,7 @@ def _surfaces(rng: Rng, photos: list[Planes], side: int) -> Planes:
             other = _photograph(rng, photos, side, between(rng, 0.33, 1))
         else:
             other = _textured(rng, photos, side)
-        picture = picture + _region(rng, side) * (other - picture)
+        picture = picture + region(rng, side) * (other - picture)
     return picture
 
 

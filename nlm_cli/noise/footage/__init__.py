@@ -1,0 +1,1 @@
+"""Measures the noise of video, from what changes between aligned frames."""
