@@ -2,7 +2,11 @@
 version: 1
 description: Near the best quality, in about the time that others need for plain NL-means
 method: ridge
+video_method: mctf
 methods:
+  mctf:
+    temporal_grey:
+    - {neighbours: 8, pilot_grids: 4, grids: 8, passes: 2}
   ridge:
     colour:
     - {sigma_max: 9, patch: 6, group: 32, window: 31, stride: 6, penalty: 0.687, match_offset: -0.339,

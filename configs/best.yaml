@@ -4,7 +4,11 @@ description: The highest quality
 extends: balanced
 method: ridge
 pyramids: 2
+video_method: mctf
 methods:
+  mctf:
+    temporal_grey:
+    - {neighbours: 12, pilot_grids: 8, grids: 16, passes: 2}
   ordering:
     all: {paths: 16, window: 31, window2: 91, dead_end: everywhere}
   ridge:

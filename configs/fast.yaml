@@ -3,7 +3,11 @@ version: 1
 description: The least time that still clearly beats other NL-means tools
 extends: balanced
 method: gnlm
+video_method: mctf
 methods:
+  mctf:
+    temporal_grey:
+    - {neighbours: 6, tracking: quick, pilot_grids: 2, grids: 2}
   ordering:
     all: {paths: 5, window: 11, window2: 15}
   gnlm:

@@ -33,7 +33,7 @@ SOURCE = Spec("", str, choices=("ours", "published"))
 STRENGTH, GRAIN = Spec("", high=1000), Spec("", high=1)
 PYRAMIDS = Spec("", int, low=1, high=4)
 PRESETS = {"strength": STRENGTH, "chroma_strength": STRENGTH, "grain": GRAIN, "pyramids": PYRAMIDS}
-KEYS = "version", "description", "extends", "method", "methods", *PRESETS
+KEYS = "version", "description", "extends", "method", "video_method", "methods", *PRESETS
 
 
 def _plain(kind: str) -> str:
@@ -54,6 +54,7 @@ class Profile:
     method: str = ""
     tables: dict[str, dict[str, tuple[Row, ...]]] = field(default_factory=dict)
     presets: dict[str, float] = field(default_factory=dict)  # Options beat them.
+    video_method: str = ""  # if it is not that of other sequences
 
     def rows(self, method: str, kind: str = "grey") -> tuple[Row, ...]:
         if not self.tables.get(method):
@@ -215,10 +216,14 @@ class _Reader:
                 tables[each] = {
                     k: v for k, v in tables[each].items() if k != "volume" or k in kinds
                 }
-        method = parent.method
-        if "method" in entries:
-            spec = Spec("", str, choices=tuple(methods.NAMES))
-            method = self.value("method", entries["method"], spec)
+        # A file with entries for ridge was written for video that goes through ridge.
+        chosen = {
+            "method": parent.method,
+            "video_method": "" if "ridge" in own else parent.video_method,
+        }
+        for key in chosen.keys() & entries.keys():
+            chosen[key] = self.value(key, entries[key], Spec("", str, choices=tuple(methods.NAMES)))
+        method, for_video = chosen.values()
         if not tables.get(method):
             raise self.error(root, "give a default 'method' and its rows, or 'extends: balanced'")
         described = entries.get("description")
@@ -226,7 +231,7 @@ class _Reader:
         presets = {
             key: self.value(key, entries[key], PRESETS[key]) for key in entries if key in PRESETS
         }
-        return Profile(name, description, method, tables, parent.presets | presets)
+        return Profile(name, description, method, tables, parent.presets | presets, for_video)
 
 
 def row_entries(row: Row) -> dict[str, Value]:
@@ -243,4 +248,5 @@ def as_document(profile: Profile) -> dict[str, Any]:
         for method, kinds in profile.tables.items()
     }
     heading = {"version": FORMAT_VERSION, "description": profile.description}
-    return heading | profile.presets | {"method": profile.method, "methods": tables}
+    chosen = {"method": profile.method, "video_method": profile.video_method}
+    return heading | profile.presets | {k: v for k, v in chosen.items() if v} | {"methods": tables}

@@ -14,6 +14,7 @@ from nlm_cli.noise.known import NoiseSettings, noise_settings
 from nlm_cli.profiles import PRESETS, TEMPORAL, Profile, load_profile
 
 SEED = Spec("", int, high=2**32 - 1)
+FOR_SEQUENCES = "ridge"  # where a profile's own method cannot follow motion
 DEPTHS = {"patch_depth", "window_depth", "refine_depth"}
 
 
@@ -73,18 +74,21 @@ def _for_volumes(profile: Profile, chosen: str | None, given: Set[str]) -> tuple
     return other, [Note("method_changed", f"{obstacle}, so {other} was used")]
 
 
-def _for_sequences(profile: Profile, chosen: str | None) -> str:
-    names = [chosen] if chosen else [profile.method, *methods.NAMES]
-    name = next((each for each in names if methods.get(each).follows_motion), None)
-    if name is None:
+def _for_sequences(profile: Profile, chosen: str | None, given: Set[str], is_video: bool) -> str:
+    """Unless a method is chosen, the parameters that are given may tell which is meant."""
+    usual = [profile.video_method] if is_video and profile.video_method else []
+    names = [chosen] if chosen else [*usual, profile.method, FOR_SEQUENCES, *methods.NAMES]
+    names = [each for each in names if methods.get(each).follows_motion]
+    if not names:
         able = " or ".join(each for each in methods.NAMES if methods.get(each).follows_motion)
         raise UsageError(f"{chosen} does not follow motion; use {able}, or go frame by frame")
+    name = next((n for n in names if given <= specs_of(methods.get(n).parameters).keys()), names[0])
     if not profile.has_rows(name, TEMPORAL + "grey"):
         raise UsageError(f"profile {profile.name} has no rows for sequences; use balanced")
     return name
 
 
-def make_settings(options: Options) -> Settings:
+def make_settings(options: Options, is_video: bool = False) -> Settings:
     noise, content = noise_settings(options), make_content(options)
     profile = load_profile(options.profile)
     given = {key: value for key, value in options.parameters.items() if value is not None}
@@ -96,7 +100,7 @@ def make_settings(options: Options) -> Settings:
     if options.volume:
         name, notes = _for_volumes(profile, options.method, given.keys())
     if options.temporal:
-        name = _for_sequences(profile, options.method)
+        name = _for_sequences(profile, options.method, given.keys(), is_video)
     declared = methods.get(name).parameters
     try:
         parameters = check_values(declared, given)

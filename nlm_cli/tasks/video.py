@@ -2,6 +2,7 @@
 
 import itertools
 import time
+from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
@@ -10,16 +11,15 @@ from dataclasses import replace
 from nlm_cli.batch.cores import SMALL, Cores, in_order
 from nlm_cli.batch.options import FileOptions
 from nlm_cli.batch.plan import Job
-from nlm_cli.core.notes import Note
+from nlm_cli.core.source import Array
 from nlm_cli.engine.render.blocks import FRAMES_AT_ONCE
-from nlm_cli.engine.streaming import Stream
+from nlm_cli.engine.video.denoiser import VideoDenoiser
+from nlm_cli.engine.video.settings import refuse_on_video, video_settings
 from nlm_cli.io.formats.video import files
 from nlm_cli.io.formats.video.record import VideoFrame
-from nlm_cli.io.stacks.video import parts_of, processed
 from nlm_cli.kernels.runtime import Progress, Runtime
 from nlm_cli.tasks.task import Done, denoised_with
 from nlm_cli.tasks.video_output import encoding_for
-from nlm_cli.tasks.video_settings import for_part, video_settings
 
 
 @contextmanager
@@ -40,6 +40,17 @@ def _read_ahead(frames: Iterator[VideoFrame], pool: ThreadPoolExecutor) -> Itera
         yield frame
 
 
+def _denoised(frames: Iterator[VideoFrame], denoiser: VideoDenoiser) -> Iterator[VideoFrame]:
+    waiting = deque[VideoFrame]()
+
+    def planes() -> Iterator[list[Array]]:
+        for frame in frames:
+            waiting.append(frame)
+            yield frame.planes
+
+    return (replace(waiting.popleft(), planes=result) for result in denoiser.denoised(planes()))
+
+
 def denoise_video(
     job: Job,
     format: str,
@@ -48,7 +59,8 @@ def denoise_video(
     progress: Progress,
     show_frames: Callable[[int, int | None], None] | None,
 ) -> Done:
-    settings, notes = video_settings(options)
+    refuse_on_video({"{--residual}": options.residual, "{--dtype}": options.dtype})
+    settings = video_settings(options)
     encoding, count = encoding_for(job, format, options, settings), 0
 
     def put(frame: VideoFrame) -> None:
@@ -64,22 +76,16 @@ def denoise_video(
         cores.claim(SMALL + 1) as threads,
         files.reading(job.input, format, options.limits) as video,
     ):
-        started, runtime, parts = time.perf_counter(), Runtime(threads), parts_of(video)
-        streams = [Stream(for_part(settings, video.layout, part), runtime) for part in parts]
+        started = time.perf_counter()
+        denoiser = VideoDenoiser(settings, video.frame_layout, Runtime(threads))
         if show_frames:
             show_frames(0, video.count)
         writing = files.writing(video, job.output, options.overwrite, encoding, threads)
         with writing as write, _helper() as reader, _helper() as writer:
-            work = [(part, stream.denoised) for part, stream in zip(parts, streams, strict=True)]
-            results = processed(replace(video, frames=_read_ahead(video.frames, reader)), work)
+            results = _denoised(_read_ahead(video.frames, reader), denoiser)
             for future in in_order(
                 results, lambda frame: writer.submit(put, frame), FRAMES_AT_ONCE
             ):
                 future.result()
-    if video.fields:
-        notes.append(Note("interlaced", "it is interlaced, so its two fields were denoised apart"))
-    # Of two fields, the first speaks for both.
-    found = [s.findings(p.name) for p, s in zip(parts, streams, strict=True) if not p.rows.start]
-    notes += [*settings.notes, *streams[0].notes, *(note for each in found for note in each.notes)]
-    facts = denoised_with(settings, found[0].model, started) | {"frames": count}
-    return Done(facts, [*video.notes, *notes])
+    facts = denoised_with(settings, denoiser.findings()[0].model, started) | {"frames": count}
+    return Done(facts, [*video.notes, *denoiser.notes()])

@@ -85,7 +85,7 @@ def _saved(model: NoiseModel, source: Source) -> NoiseModel:
     return model
 
 
-def _given(source: Source, levels: Levels, known: NoiseSettings) -> NoiseModel:
+def given_noise(source: Source, levels: Levels, known: NoiseSettings) -> NoiseModel:
     if known.model is not None:
         return _saved(known.model, source)
     if known.sigma_map is not None:
@@ -137,7 +137,7 @@ def examine(
     `like` is the noise of other pages of the same recording.
     """
     known = settings.noise
-    given = None if known.is_estimated else _given(source, levels, known)
+    given = None if known.is_estimated else given_noise(source, levels, known)
     if given is not None and given.sigma == 0:
         return Run(source, settings, levels, Estimate(given))
     look = partial(Excerpt.of, source, levels, threads=threads)
@@ -162,7 +162,7 @@ def doubt_about_units(source: Source, levels: Levels, known: NoiseSettings) -> l
             "or give a share, as in {--sigma:8%}",
         )
     elif known.model or known.sigma_map is not None:
-        sigma = (known.model or _given(source, levels, known)).sigma
+        sigma = (known.model or given_noise(source, levels, known)).sigma
         faint, advice = FAINT_MODEL, "check what the model or the map was made for"
     else:
         return []

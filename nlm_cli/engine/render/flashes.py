@@ -9,6 +9,9 @@ from nlm_cli.noise.model import NoiseModel
 
 SUDDEN = 5.0  # noise deviations beyond both neighbouring frames; noise gets there once in a million
 ALONE = 3.5  # and beyond all of the result two pixels away, which a moving edge does not
+# A tone curve stretches dips of the light into black specks, up to 2.2 * SUDDEN deviations above
+# black. Video's black lies a little higher still.
+NEAR_BLACK = 14.0
 _down, _across = np.indices((3, 3)).reshape(2, -1) - 1
 _IS_RING = (_down != 0) | (_across != 0)
 
@@ -41,6 +44,12 @@ def keep_flashes(
         above_ring = sign[:, None] * (value[:, None] - scores(result, z)[around(2)][:, _IS_RING])
         is_flash = sign * (value - scores(result, later)[c, y, x]) > SUDDEN
         is_flash &= above_ring.min(axis=1) > ALONE
+        is_flash &= (sign > 0) | (scores(result, earlier)[c, y, x] > NEAR_BLACK * unit)
+        # The noise may be stronger here than its model says, so what was removed nearby counts too.
+        places = [around(step) for step in (2, 3, 4)]
+        removed = [(scores(noisy, f) - scores(result, f)) for f in (earlier, z, later)]
+        nearby = np.hstack([each[at][:, _IS_RING] for each in removed for at in places])
+        is_flash &= np.abs(change[c, y, x]) > SUDDEN * np.sqrt(np.square(nearby).mean(axis=1))
         channels, rows, columns = (each[is_flash] for each in around(1))
         found.append((channels, z, rows, columns))
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from nlm_cli.core.notes import Note
 from nlm_cli.core.source import Array
+from nlm_cli.core.video import FrameLayout
 from nlm_cli.io.record import Limits
 
 # These are the pixels, down and across, that share a colour sample.
@@ -84,6 +85,12 @@ class Video:
     extras: tuple[str, ...] = ()  # names for what YUV4MPEG2 cannot hold
     native: Any = None
     notes: list[Note] = field(default_factory=list)  # the reader and the writer add to them
+
+    @property
+    def frame_layout(self) -> FrameLayout:
+        own = self.layout
+        steps = own.steps if own.sampling else None
+        return FrameLayout(own.height, own.width, steps, own.bits, bool(self.fields), own.rgb)
 
 
 @dataclass(frozen=True)

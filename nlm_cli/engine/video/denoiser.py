@@ -1,0 +1,73 @@
+"""Chooses how a video's planes go through the engine, and sums up what was found."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from nlm_cli.core.notes import Note
+from nlm_cli.core.source import Array, Source
+from nlm_cli.core.video import FrameLayout
+from nlm_cli.engine.analyse.findings import Findings
+from nlm_cli.engine.settings import Settings
+from nlm_cli.engine.streaming import Stream
+from nlm_cli.engine.video.aligned import AlignedStream, can_align
+from nlm_cli.engine.video.parts import CHROMA, LUMA, Part, processed
+from nlm_cli.engine.video.settings import for_part
+from nlm_cli.kernels.runtime import Runtime
+from nlm_cli.motion.repeats import Samples
+
+INTERLACED = Note("interlaced", "it is interlaced, so its two fields were denoised apart")
+
+
+@dataclass(frozen=True)
+class StackStream:
+    """Takes luma, or both planes of chroma, as a stack that knows nothing of the other."""
+
+    stream: Stream
+    name: str
+    peak: int | None
+
+    @property
+    def notes(self) -> list[Note]:
+        return self.stream.notes
+
+    def denoised(self, frames: Iterable[Samples]) -> Iterator[Samples]:
+        sources = (Source.of(np.stack(planes, -1)[None], peak=self.peak) for planes in frames)
+        return (list(np.moveaxis(result, -1, 0)) for result in self.stream.denoised(sources))
+
+    def findings(self) -> list[Findings]:
+        return [self.stream.findings(self.name)]
+
+
+class VideoDenoiser:
+    """It serves one run of frames. `settings` come from `video_settings`."""
+
+    def __init__(self, settings: Settings, layout: FrameLayout, runtime: Runtime) -> None:
+        self.settings, self.layout = settings, layout
+        self.streams: list[tuple[Part, AlignedStream | StackStream]] = []
+        planes = {"luma": LUMA, "chroma": CHROMA} if layout.steps else {"luma": LUMA}
+        for rows in layout.fields:
+            own = [for_part(settings, layout, Part(each, rows)) for each in planes.values()]
+            if can_align(settings, layout):
+                part = Part(slice(3 if layout.steps else 1), rows)
+                self.streams.append((part, AlignedStream(own, layout, runtime)))
+                continue
+            peak = layout.peak if layout.bits > 8 else None
+            self.streams += [
+                (Part(planes[name], rows), StackStream(Stream(each, runtime), name, peak))
+                for name, each in zip(planes, own, strict=True)
+            ]
+
+    def denoised(self, frames: Iterable[Samples]) -> Iterator[list[Array]]:
+        return processed(frames, [(part, stream.denoised) for part, stream in self.streams])
+
+    def findings(self) -> list[Findings]:
+        """Gives luma's, and then chroma's. Of two fields, the first speaks for both."""
+        firsts = (stream for part, stream in self.streams if not part.rows.start)
+        return [found for stream in firsts for found in stream.findings()]
+
+    def notes(self) -> list[Note]:
+        notes = [INTERLACED] if self.layout.is_interlaced else []
+        notes += [*self.settings.notes, *self.streams[0][1].notes]
+        return notes + [note for found in self.findings() for note in found.notes]

@@ -1,0 +1,78 @@
+"""Motion-compensated temporal filtering (for video).
+
+The frames around are moved onto each frame, to a fraction of a pixel. In blocks of 8x8 pixels, each
+DCT coefficient becomes a weighted mean over those frames, and is then shrunk by the noise that is
+left in it. Where nothing matches, the shrinking is all that remains.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from nlm_cli.core.parameters import choice, whole
+from nlm_cli.kernels.planes import halve
+from nlm_cli.kernels.runtime import Planes, Runtime
+from nlm_cli.kernels.stacks import MOST_FRAMES, BandNoise
+from nlm_cli.methods._interface import Method, Noisy
+from nlm_cli.motion.merging import SHIFTS, Effort, merged, white_noise
+from nlm_cli.motion.sequence import Aligned, Aligner
+
+REACH = 64  # in pixels; farther motion is lost at the border of a block
+
+
+@dataclass(frozen=True)
+class Parameters:
+    neighbours: int = whole(6, 0, MOST_FRAMES - 1, "Other frames that are moved onto each frame.")
+    tracking: str = choice(("thorough", "quick"), "Whether motion is mended at things' outlines.")
+    pilot_grids: int = whole(2, 1, len(SHIFTS), "Shifted grids of blocks that make the pilot.")
+    grids: int = whole(4, 1, len(SHIFTS), "Shifted grids of blocks that make the result.")
+    passes: int = whole(1, 1, 4, "How often the result is made, each time from the last.")
+
+    @property
+    def effort(self) -> Effort:
+        return Effort(self.pilot_grids, self.grids, self.passes)
+
+
+def _noise(noisy: Noisy, channel: int, frame: int) -> BandNoise:
+    if noisy.variance is None:
+        return white_noise(np.full((1, 1), noisy.sigma**2))
+    own = noisy.variance[min(channel, len(noisy.variance) - 1), frame]
+    return white_noise(halve(halve(halve(own))) * noisy.sigma**2)
+
+
+def run(noisy: Noisy, p: Parameters, runtime: Runtime) -> Planes:
+    def cleaned(frame: Aligned) -> list[Planes]:
+        return [
+            merged(
+                stack,
+                frame.distances,
+                _noise(noisy, n, frame.number),
+                noisy.opponent and n > 0,
+                p.effort,
+            )
+            for n, stack in enumerate(frame.stacks)
+        ]
+
+    result, (channels, frames) = np.empty_like(noisy.planes), noisy.planes.shape[:2]
+    neighbours, is_even = p.neighbours if noisy.temporal else 0, noisy.variance is None
+    aligner = Aligner(
+        cleaned, [(1, 1)] * channels, neighbours, p.tracking == "thorough", reuses=is_even
+    )
+    runtime.progress(0)
+    for z, planes in enumerate(
+        aligner.results(
+            map(list, np.ascontiguousarray(noisy.planes).swapaxes(0, 1)), runtime.threads
+        )
+    ):
+        result[:, z] = planes
+        runtime.progress((z + 1) / frames)
+    return result
+
+
+METHOD = Method(
+    Parameters,
+    run,
+    lambda p: (-(-p.neighbours // 2), REACH),
+    follows_motion=True,
+    is_published=False,
+)
