@@ -84,27 +84,27 @@ public:
     static Index size_for(int width) { return Index(kept) * (block_side * phase_for(width) + cache_line); }
     BlockRows(float* data, int width) : data(data), phase(phase_for(width)) {}
 
-    NLM_INLINE float* row(int y) const { return data + (y + block_side) % kept * (block_side * phase + cache_line); }
+    NLM_INLINE float* row(int y) const {
+        return data + unsigned(y + block_side) % kept * (block_side * phase + cache_line);
+    }
     NLM_INLINE Index column(int x) const {
-        return (x + block_side) % block_side * phase + (x + block_side) / block_side;
+        return unsigned(x + block_side) % block_side * phase + unsigned(x + block_side) / block_side;
     }
 
     void clear_row(int y) const { std::memset(row(y), 0, block_side * phase * sizeof(float)); }
 
     void read_row(const float* plane, int height, int width, int y) const {
+        const float* const line = plane + Index(mirror(y, height)) * width;
         float* const to = row(y);
-        for (int x = -block_side; x < round_up(width, block_side) + block_side; x += block_side * lanes) {
-            float spare[block_side * lanes];
-            const float* from = spare;
-            if (x >= 0 && x + block_side * lanes <= width)
-                from = plane + Index(mirror(y, height)) * width + x;
-            else
-                copy_mirrored(plane, {1, height, width}, {0, y, x}, {1, 1, block_side * lanes}, spare, 0, 0);
+        int x = 0;
+        for (; x + block_side * lanes <= width; x += block_side * lanes) {
             Vec values[block_side];
-            NLM_UNROLLED_FOR (int i = 0; i < block_side; ++i) values[i] = load(from + i * lanes);
+            NLM_UNROLLED_FOR (int i = 0; i < block_side; ++i) values[i] = load(line + x + i * lanes);
             deinterleave(values);
             NLM_UNROLLED_FOR (int i = 0; i < block_side; ++i) store(to + column(x) + i * phase, values[i]);
         }
+        for (; x < round_up(width, block_side) + block_side; ++x) to[column(x)] = line[mirror(x, width)];
+        for (x = -block_side; x < 0; ++x) to[column(x)] = line[mirror(x, width)];
     }
 
     // Transforms the blocks whose first has this corner.
