@@ -232,3 +232,24 @@ def test_volume_suggests_temporal_where_time_moves(nlm, step):
 def test_what_cannot_go_with_temporal(options, message):
     with pytest.raises(ValueError, match=message):
         denoise(np.zeros((3, 9, 9)), 5, temporal=True, **options)
+
+
+@pytest.mark.parametrize("step", [(0, 0), (1, 3)])
+def test_noise_that_repeats_goes_frame_by_frame(step):
+    clean = pan(CAMERA, 6, step, 96)
+    image = clean + noisy(0 * clean[:1])
+    alone, joined = (denoise(image, 20, temporal=flag, data_range=255) for flag in (False, True))
+    assert psnr(clean, joined) > psnr(clean, alone) - 0.05
+
+
+def test_fast_motion_goes_frame_by_frame_unless_the_search_is_widened():
+    clean = pan(CAMERA, 5, (7, 15), 128, (10, 10))
+    assert gains(clean).min() > -0.05
+    wide = denoise(noisy(clean), 20, temporal=True, frame_window=33, motion=64)
+    assert psnr(clean, wide) > psnr(clean, denoise(noisy(clean), 20)) + 0.2
+
+
+def test_repeated_frames_count_once():
+    image = noisy(pan(CAMERA, 4, (1, 2)))
+    once, thrice = (denoise(image.repeat(n, 0), 20, temporal=True, data_range=255) for n in (1, 3))
+    assert np.abs(once.repeat(3, 0) - thrice).max() < 0.01

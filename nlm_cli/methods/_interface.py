@@ -41,6 +41,9 @@ class Method(Generic[P]):
     stand_in: str = "gnlm"  # This method takes the volumes that it cannot, unless the user chose.
     farthest_slices: float = math.inf  # From this spacing on, it does better plane by plane.
     follows_motion: bool = False  # It filters sequences.
+    # The pixels a frame beyond which it does better frame by frame. A method that has such a limit
+    # is also kept from frames that share their noise.
+    motion_limit: Callable[[P], float] | None = None
     is_published: bool = True  # Told of white noise, it follows its formula with nothing added.
     # Raises if the parameters cannot work on an image of this (z, y, x) size.
     check_size: Callable[[P, tuple[int, ...]], None] = lambda parameters, size: None

@@ -26,6 +26,7 @@ from nlm_cli.methods._ridge_parameters import Parameters
 from nlm_cli.methods._search_window import MAX_DEPTH
 
 LEAST_LEFT = 0.8  # of a flat area's deviation; a local measure that says less is chance
+MOTION_SLACK = 3  # in pixels; just beyond its window, a frame still offers similar patches
 PILOT_COST = 0.15  # in passes, for showing progress
 
 
@@ -116,5 +117,6 @@ METHOD = Method(
     needs_volume_rows=True,
     farthest_slices=8,
     follows_motion=True,
+    motion_limit=lambda p: p.frame_window // 2 + MOTION_SLACK,
     is_published=False,
 )

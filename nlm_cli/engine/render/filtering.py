@@ -11,12 +11,13 @@ from nlm_cli.core.source import Array
 from nlm_cli.engine.analyse import bad_pixels, mosaic
 from nlm_cli.engine.analyse.channels import is_grey
 from nlm_cli.engine.analyse.holes import filled
-from nlm_cli.engine.analyse.motion import shots_of
+from nlm_cli.engine.analyse.motion import new_frames, shots_of
 from nlm_cli.engine.analyse.runs import Run
 from nlm_cli.engine.analyse.traits import Traits
 from nlm_cli.engine.render.blocks import BlockPlan
 from nlm_cli.engine.render.flashes import keep_flashes
 from nlm_cli.engine.render.shifts import mean_over_shifts
+from nlm_cli.engine.render.stretches import in_stretches
 from nlm_cli.engine.settings import Settings
 from nlm_cli.kernels.neighbourhoods import Mask, grown, wide_parts
 from nlm_cli.kernels.runtime import Planes, Runtime
@@ -54,7 +55,7 @@ def parameters_for(settings: Settings, channels: int, sigma: float, use: str = "
 
 
 def _part(array: Array | None, index: Any) -> Array | None:
-    return None if array is None else array[index]
+    return None if array is None else np.ascontiguousarray(array[index])
 
 
 @dataclass(frozen=True)
@@ -144,10 +145,17 @@ class Filter:
         noisy = replace(noisy, temporal=temporal, slice_spacing=self.slice_spacing)
         return method.run(noisy, parameters, runtime)
 
+    def _denoise_white(self, noisy: Noisy, runtime: Runtime) -> Planes:
+        limit = methods.get(self.settings.method).motion_limit
+        if not (self.settings.temporal and limit):
+            return self._run_method(noisy, runtime)
+        parameters = parameters_for(self.settings, len(noisy.planes), noisy.sigma, TEMPORAL)
+        return in_stretches(self._run_method, noisy, limit(parameters), runtime)
+
     def _cleaned(self, planes: Planes, variance: Planes | None, runtime: Runtime) -> Planes:
         settings = self.settings
         remover = Remover(
-            self.model, self._run_method, settings.strength, self.traits.mosaic, self._conserves
+            self.model, self._denoise_white, settings.strength, self.traits.mosaic, self._conserves
         )
         if self.model.channels == 1 and is_grey(planes):
             grey = planes[1:2]
@@ -218,7 +226,14 @@ class Filter:
         self, planes: Planes, variance: Planes | None, holes: Mask | None, runtime: Runtime
     ) -> Planes:
         """`variance` is each pixel's own, relative to the model's. `holes` have been filled."""
-        if not self.settings.temporal or len(shots := shots_of(planes, self.model.sigma)) == 1:
+        if not self.settings.temporal:
+            return self._of_one_shot(planes, variance, holes, runtime)
+        if not (is_new := new_frames(planes)).all():  # A repeat shows the same noise again.
+            new = np.s_[:, is_new]
+            variance, holes = _part(variance, new), _part(holes, new)
+            result = self.apply(planes.compress(is_new, 1), variance, holes, runtime)
+            return result.take(np.cumsum(is_new) - 1, 1)
+        if len(shots := shots_of(planes, self.model.sigma)) == 1:
             return self._of_one_shot(planes, variance, holes, runtime)
         result, steps = np.empty_like(planes), runtime.split([s.stop - s.start for s in shots])
         for shot, step in zip(shots, steps, strict=True):
