@@ -84,11 +84,15 @@ def best_filters() -> list[str]:
     ]
 
 
-def pipe() -> None:
-    """720p 4:2:0 through a pipe, with noise of sigma 20 on all planes"""
+def large_clip() -> np.ndarray:
     clips = data.clips().values()
     shots = [extended(clip, -(-FRAMES // len(clips)), HEIGHT, WIDTH) for clip in clips]
-    clean = np.concatenate([as_420(shot) for shot in shots])[:FRAMES]
+    return np.concatenate([as_420(shot) for shot in shots])[:FRAMES]
+
+
+def pipe() -> None:
+    """720p 4:2:0 through a pipe, with noise of sigma 20 on all planes"""
+    clean = large_clip()
     video, (nlmeans, hqdn3d) = noisy_y4m(clean, HEIGHT, WIDTH), best_filters()
     commands = {"fast": ours("fast"), nlmeans: ffmpeg(nlmeans)}
     results = {}

@@ -7,9 +7,13 @@ import sys
 import numpy as np
 import pytest
 
+from nlm_cli.kernels.stacks import merge_stack
+from nlm_cli.motion import merging
 from nlm_cli.noise.estimate import local
 from nlm_cli.noise.estimate.cell_features import cell_features
-from support import REPOSITORY, coarse_noise, coffee, noisy
+from nlm_cli.noise.footage import measuring
+from nlm_cli.noise.footage.features import features_of
+from support import REPOSITORY, camera, coarse_noise, coffee, noisy, rms
 
 
 @pytest.fixture
@@ -63,3 +67,42 @@ def test_fitting_is_seeded_and_makes_weights_like_the_shipped(shared, tmp_path):
     assert all((first[name] == second[name]).all() for name in first)
     shipped = local.shipped_weights()
     assert {name: first[name].shape for name in first} == {n: w.shape for n, w in shipped.items()}
+
+
+def test_videos_shipped_filter_and_estimate_are_the_ones_that_are_trained(fitting):
+    torch = pytest.importorskip("torch")
+    stack = noisy(np.float32([camera(64)] * 3), 9)
+    features = [features_of(stack * scale, (1, 1), (4, 4)) for scale in (1, 0.5, 0.2)]
+    estimator = fitting("video.estimator").Estimator()
+    weights = {name: torch.from_numpy(each) for name, each in measuring.shipped_weights().items()}
+    estimator.load_state_dict(
+        {n: w.permute(3, 2, 0, 1) if w.ndim > 1 else w for n, w in weights.items()}
+    )
+    expected = estimator(*(torch.from_numpy(each[None]) for each in features))[0].detach()
+    assert np.allclose(measuring.network_outputs(features), expected, atol=2e-3)
+
+    trained = fitting("video.filter").Filter()
+    with np.load(REPOSITORY / "nlm_cli/motion/weights.npz") as stored:
+        weights = {name: torch.from_numpy(each) for name, each in stored.items()}
+    trained.load_state_dict({n: w.log() if "window" in n else w for n, w in weights.items()})
+    [noise], _ = measuring.measure_noise([stack], [(1, 1)])
+    shifts, pilot = merging.SHIFTS[:2], stack.mean(axis=0)
+    given = stack, pilot, noise.variances, np.array(16), np.float32([1, 2]), np.float32(0)
+    expected = trained.second(*(torch.tensor(each[None]) for each in given), shifts)[0]
+    found = merge_stack(stack, [1, 2], pilot, noise, merging.shipped_weights()["second"], shifts, 0)
+    assert rms(found, expected.detach().numpy()) < 0.02 * rms(
+        found, stack[0]
+    )  # The kernel's logarithm is rough.
+
+
+def test_fitting_for_video_is_seeded_and_makes_weights_like_the_shipped(shared, tmp_path):
+    pytest.importorskip("torch")
+    script = [sys.executable, REPOSITORY / "fitting/fit_video.py", "--shots", "4", "--eager"]
+    for name in "ab":
+        options = ["--steps", "2", "2", "2", "--package", tmp_path / name]
+        subprocess.run([*script, *options], check=True, timeout=200)
+    for name in "motion/weights.npz", "noise/footage/weights.npz":
+        folders = tmp_path / "a", tmp_path / "b", REPOSITORY / "nlm_cli"
+        first, second, shipped = (np.load(folder / name) for folder in folders)
+        assert all((first[key] == second[key]).all() for key in first)
+        assert {k: first[k].shape for k in first} == {k: shipped[k].shape for k in shipped}

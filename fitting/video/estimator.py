@@ -35,9 +35,9 @@ class Estimator(nn.Module):
             torch.cat([(tiles * weights).mean((2, 3), keepdim=True), shares], 1)
         )
 
-    def forward(self, luma: Tensor, blue: Tensor, red: Tensor, has_colour: Tensor) -> Tensor:
+    def forward(self, luma: Tensor, blue: Tensor, red: Tensor) -> Tensor:
         """Gives the axes (example, plane, log variance or log odds of fresh, band, y, x)."""
-        chroma = [self.chroma(each).relu() * has_colour for each in (blue, red)]
+        chroma = [self.chroma(each).relu() for each in (blue, red)]
         own = torch.cat([self.luma(luma).relu(), *chroma], 1)
         tiles = self.tile(own).relu()
         for number in range(len(SPACINGS)):

@@ -53,6 +53,11 @@ def _memory(rng: Rng) -> float:
     return float(rng.choice([0, rng.uniform(0.2, 0.9), 1], p=[0.72, 0.23, 0.05]))
 
 
+def _radius(rng: Rng) -> float:
+    """Footage that was enlarged, or has more pixels than its lens resolves, has a coarse grain."""
+    return rng.uniform(1.2, 2.5) if rng.random() < 0.18 else rng.uniform(0, 1.25)
+
+
 def _by_place(rng: Rng, side: int) -> Planes | float:
     if rng.random() < 0.8:
         return 1.0
@@ -80,7 +85,7 @@ def camera(rng: Rng, shot: Planes, is_full_range: bool) -> Take:
 
 def photons(rng: Rng, shot: Planes, is_full_range: bool) -> Take:
     """Noise arises in linear light, so the tone curve lifts it in the shadows, where it clips."""
-    shot, radius = _exposed(rng, shot), rng.uniform(0, 1.2)
+    shot, radius = _exposed(rng, shot), _radius(rng)
     light, gain = (shot / 255) ** GAMMA, between(rng, 5e-5, 2e-2)
     noise = grain(rng, shot.shape, radius, radius, _memory(rng))
     if rng.random() < 0.4:
@@ -93,7 +98,7 @@ def photons(rng: Rng, shot: Planes, is_full_range: bool) -> Take:
 def film(rng: Rng, shot: Planes, is_full_range: bool) -> Take:
     """Luma and chroma each get a grain of their own size and strength."""
     truth, sigma, memory = Clip.of(shot, is_full_range), between(rng, 1, 20), _memory(rng)
-    radius, tinted = rng.uniform(0, 1.3), rng.uniform(0, 1.6)
+    radius, tinted = _radius(rng), rng.uniform(0, 1.6)
     luma = grain(rng, truth.luma.shape, radius, radius, memory) * _by_place(rng, shot.shape[-1])
     luma *= ((truth.luma + 20) / 128) ** rng.uniform(-0.5, 0.5)
     share = between(rng, 0.15, 1.3) if rng.random() < 0.85 else 0
@@ -146,7 +151,8 @@ def _encoder(rng: Rng) -> tuple[str, dict[str, str]]:
     kind, crf = rng.random(), int(rng.triangular(10, 21, 33))
     if kind < 0.58:
         preset = rng.choice(["ultrafast", "veryfast", "medium"], p=[0.12, 0.33, 0.55])
-        return "libx264", {"crf": str(crf), "preset": str(preset)}
+        repeatable = "cpu-independent=1"
+        return "libx264", {"crf": str(crf), "preset": str(preset), "x264-params": repeatable}
     if kind < 0.7:
         quiet = "log-level=none:pools=none:frame-threads=1"
         return "libx265", {"crf": str(crf), "preset": "veryfast", "x265-params": quiet}

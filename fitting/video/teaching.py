@@ -12,7 +12,7 @@ from tqdm import tqdm
 
 from nlm_cli.kernels.stacks import BANDS
 from nlm_cli.motion.merging import PILOT_SHIFTS, REDUCTION, SHIFTS
-from nlm_cli.noise.footage.features import TILE
+from nlm_cli.noise.footage.features import TILE, without_colour
 from nlm_cli.noise.footage.measuring import LEAST_VARIANCE, MOST_LOG_VARIANCE
 from training import Optimiser, Whitening, rate_at
 from video.estimator import Estimator
@@ -22,11 +22,12 @@ from video.samples import CROP, SIDE
 Table = dict[str, np.ndarray]
 Batch = dict[str, Tensor]
 ESTIMATES, BLIND, KNOWN = 24, 4, 2  # samples in a batch
-GREY_SHARE, FEWER_FRAMES_SHARE = 0.1, 0.25
-UNSEEN = 0.1  # a variance that is not worth telling from none
+GREY_SHARE, FEWER_FRAMES_SHARE = 0.15, 0.25
+PLANE_WEIGHTS = torch.tensor([1.5, 0.75, 0.75])
+UNSEEN = 0.25  # a variance that is not worth telling from none
 # An error counts beside this much, and this share of the noise, or flat areas would rule.
-LEAST_ERROR, LEAST_SHARE = 0.3, 0.06
-PILOT_WEIGHT, TRUE_NOISE_WEIGHT = 0.1, 0.5
+LEAST_ERROR, LEAST_SHARE = 0.8, 0.06
+PILOT_WEIGHT, TRUE_NOISE_WEIGHT = 0.1, 0.3
 JOINT_RATES = 0.4, 0.15  # shares of the full rate: the filter's, and the estimate's
 LONGEST_GRADIENT = 5.0
 FLIPPED = "features", "noise", "stack", "truth", "coarse_luma", "coarse_chroma"
@@ -67,25 +68,20 @@ class Teacher:
 
     def _estimated(self, batch: Batch, grey_share: float) -> tuple[Tensor, Tensor]:
         """Gives the fresh and the lasting variances, and how far they are from the true ones."""
-        planes = batch["features"].unbind(1)
-        planes = [self.whitenings[min(n, 1)](each) for n, each in enumerate(planes)]
+        features, true = batch["features"], batch["noise"].exp()
+        is_grey = torch.from_numpy(self.rng.random(len(true)) < grey_share)
+        features[is_grey, 1:], true[is_grey, 1:] = torch.from_numpy(without_colour((1, 1))), 0
+        planes = [self.whitenings[min(n, 1)](each) for n, each in enumerate(features.unbind(1))]
         planes = [each.contiguous(memory_format=torch.channels_last) for each in planes]
-        has_colour = torch.from_numpy(self.rng.random((len(planes[0]), 1, 1, 1)) >= grey_share)
         with torch.autocast("cpu", torch.bfloat16, enabled=torch.cpu._is_avx512_bf16_supported()):
-            outputs = self.estimator(*planes, has_colour)
+            outputs = self.estimator(*planes)
         total = outputs[:, :, 0].clamp(max=MOST_LOG_VARIANCE).exp()
         fresh = total * outputs[:, :, 1].sigmoid()
-        true = batch["noise"].exp()
-        true = functional.avg_pool2d(true.flatten(1, 3), 3, 1, 1, count_include_pad=False).view_as(
-            true
-        )
-        errors = ((torch.stack([total, fresh], 2) + UNSEEN) / (true + UNSEEN)).log().abs()
-        counted = torch.cat([torch.ones_like(has_colour), *[has_colour / 2] * 2], 1)[
-            ..., None, None
-        ]
-        return torch.stack([fresh + LEAST_VARIANCE, total - fresh], 2), (
-            errors * counted
-        ).mean() * 1.5
+        nearby = functional.avg_pool2d(true.flatten(1, 3), 3, 1, 1, count_include_pad=False)
+        errors = ((torch.stack([total, fresh], 2) + UNSEEN) / (nearby.view_as(true) + UNSEEN)).log()
+        # Squares make it hedge in a doubtful case, and not jump from frame to frame.
+        misfit = (errors.square().transpose(1, -1) * PLANE_WEIGHTS).mean()
+        return torch.stack([fresh + LEAST_VARIANCE, total - fresh], 2), misfit
 
     def _crops(self, batch: Batch, noise: Tensor, plane: int) -> Crops:
         count, step = len(noise), 2 if plane else 1

@@ -31,7 +31,7 @@ def can_align(settings: Settings, layout: FrameLayout) -> bool:
     the estimate, since it holds an instrument's counts, which may fill any part of the range."""
     noise = settings.noise
     if noise.is_estimated:
-        is_suited = noise.kind in ("auto", "camera") and bool(layout.steps or layout.bits <= 8)
+        is_suited = noise.kind == "auto" and bool(layout.steps or layout.bits <= 8)
     else:
         is_suited = (noise.model or noise).kind in ("gaussian", "measured")
         is_suited &= not (noise.sigma and noise.sigma.amount == 0)  # It is only copied.

@@ -48,3 +48,9 @@ def features_of(stack: Planes, steps: Steps, tiles: tuple[int, int]) -> Planes:
     features = found.reshape(FEATURES, *tiles)
     features[BRIGHTNESS] = np.sqrt(means[stacks.OTHERS, 0]) / (8 * BRIGHTNESS_UNIT)
     return features
+
+
+def without_colour(tiles: tuple[int, int]) -> Planes:
+    """Gives the features of neutral chroma, since grey is often stored with that."""
+    neutral = features_of(np.full((1, TILE, TILE), 128, np.float32), (1, 1), (1, 1))
+    return np.tile(neutral, (1, *tiles))

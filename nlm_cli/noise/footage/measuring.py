@@ -10,7 +10,14 @@ from nlm_cli.kernels.cells import convolved
 from nlm_cli.kernels.runtime import Planes
 from nlm_cli.kernels.stacks import BANDS, BandNoise
 from nlm_cli.motion.aligning import Steps
-from nlm_cli.noise.footage.features import BRIGHTNESS, BRIGHTNESS_UNIT, TILE, features_of, tiles_of
+from nlm_cli.noise.footage.features import (
+    BRIGHTNESS,
+    BRIGHTNESS_UNIT,
+    TILE,
+    features_of,
+    tiles_of,
+    without_colour,
+)
 
 SPACINGS = (1, 2, 3)  # of the taps, in tiles
 LEAST_VARIANCE, MOST_LOG_VARIANCE = 1e-4, 12.0
@@ -44,10 +51,8 @@ def _of_the_whole(tiles: Planes) -> Planes:
 def network_outputs(features: Sequence[Planes]) -> Planes:
     """Gives the axes (plane, log variance or log odds of its being fresh, band, row, column)."""
     luma, *chroma = features
-    parts = [_layer("luma", luma), *(_layer("chroma", each) for each in chroma)]
-    if not chroma:
-        parts.append(np.zeros((2 * len(shipped_weights()["chroma.bias"]), *luma.shape[1:]), "f4"))
-    own = np.concatenate(parts)
+    chroma = chroma or [without_colour((luma.shape[1], luma.shape[2]))] * 2
+    own = np.concatenate([_layer("luma", luma), *(_layer("chroma", each) for each in chroma)])
     tiles = _layer("tile", own)
     for number, spacing in enumerate(SPACINGS):
         both = np.concatenate([tiles, _layer(f"around{number}", tiles, spacing)])
