@@ -34,7 +34,7 @@ class Stream:
         if (model := self.settings.noise.model) is not None:  # Its map is of another picture.
             self.settings = self.settings.with_noise(model=model.law())
 
-    def _look(self, window: list[Source]) -> tuple[Source, Levels]:
+    def look(self, window: list[Source]) -> tuple[Source, Levels]:
         source = self.settings.content.marked(stacked(window), 0, len(window))
         if self.levels is None:
             self.levels = scene_levels([source], self.settings.data_range)
@@ -45,7 +45,7 @@ class Stream:
         """Gives each result with the axes (y, x, channel)."""
         runs: Iterable[Iterator[Source]] = [iter(frames)]
         if self.settings.noise.is_estimated:
-            runs = cut_at_noise_changes(frames, lambda frame: self._look([frame]))
+            runs = cut_at_noise_changes(frames, lambda frame: self.look([frame]))
         for run in runs:
             yield from self._of_one_noise(run)
 
@@ -56,7 +56,7 @@ class Stream:
             if done == len(window):
                 self.estimates += [run.estimate] if run else []
                 return
-            source, levels = self._look(window)
+            source, levels = self.look(window)
             if run is None or run.estimate.model is None:
                 run = examine(source, levels, self.settings, self.runtime.threads)
             run, end = replace(run, source=source), min(done + FRAMES_AT_ONCE, len(window))

@@ -41,12 +41,16 @@ class Aligner(Generic[Result]):
     thorough: bool
     planes_of: Callable[[Samples], list[Planes]] = list
     reuses: bool = True  # An exact repeat gets the result of the frame before it.
+    only: range | None = None  # With this, the other frames are just neighbours, and get no result.
 
     def _seen(self, number: int, group: list[Samples]) -> Seen:
         return Seen(number, group, Moment.of(self.planes_of(group[0])))
 
     def _results_at(self, window: list[Seen], index: int) -> list[Result]:
         moments, (first, group, own) = [each.moment for each in window], window[index]
+        turns = [(n, s) for n, s in enumerate(group) if self.only is None or first + n in self.only]
+        if not turns:
+            return []
         tracks = tracks_from(moments, index, self.neighbours, self.thorough)
         others, results = [moments[index + track.offset].planes for track in tracks], list[Result]()
         stacks = [
@@ -54,8 +58,8 @@ class Aligner(Generic[Result]):
             for n, (plane, steps) in enumerate(zip(own.planes, self.steps, strict=True))
         ]
         distances = [abs(track.offset) for track in tracks]
-        for turn, samples in enumerate(group):
-            if turn and self.reuses and all(map(np.array_equal, samples, group[turn - 1])):
+        for turn, samples in turns:
+            if results and self.reuses and all(map(np.array_equal, samples, group[turn - 1])):
                 results.append(results[-1])
                 continue
             for stack, plane in zip(stacks, self.planes_of(samples), strict=True) if turn else ():

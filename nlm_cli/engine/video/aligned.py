@@ -69,7 +69,10 @@ class AlignedStream:
         return list(map(Channel.noise, self.by_plane, *measured))
 
     def _cleaned(self, frame: Aligned) -> list[Array]:
-        planes = zip(self.by_plane, frame.stacks, self.noise_of(frame), strict=True)
+        return self.cleaned(frame, self.noise_of(frame), self.by_plane)
+
+    def cleaned(self, frame: Aligned, noises: list[BandNoise], by: list[Channel]) -> list[Array]:
+        planes = zip(by, frame.stacks, noises, strict=True)
         effort = self.parameters.effort
         cleaned = [
             each.cleaned(stack, frame.distances, noise, effort) for each, stack, noise in planes
@@ -81,7 +84,7 @@ class AlignedStream:
         ]
 
     def aligned(
-        self, frames: Iterable[Samples], work: Callable[[Aligned], Result]
+        self, frames: Iterable[Samples], work: Callable[[Aligned], Result], only: range | None = None
     ) -> Iterator[Result]:
         """Does the work on each frame, with the others moved onto it."""
         coming = iter(frames)
@@ -89,7 +92,8 @@ class AlignedStream:
             return
         self._settle(first)
         steps, p = [channel.steps for channel in self.by_plane], self.parameters
-        aligner = Aligner(work, steps, p.neighbours, p.tracking == "thorough", self.colours.planes)
+        thorough = p.tracking == "thorough"
+        aligner = Aligner(work, steps, p.neighbours, thorough, self.colours.planes, only=only)
         yield from aligner.results(itertools.chain([first], coming), self.runtime.threads)
 
     def denoised(self, frames: Iterable[Samples]) -> Iterator[Samples]:
