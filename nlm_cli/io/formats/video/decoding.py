@@ -1,7 +1,7 @@
 """Decodes a container's main video stream, and tells damage from a broadcast's ragged ends."""
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from fractions import Fraction
 from typing import Any
@@ -57,7 +57,7 @@ class Decoder:
         self.first: Any = None
         self.early: list[int] = []  # the times of the pictures up to the first frames
 
-    def _pictures(self) -> Iterator[Any]:
+    def pictures(self) -> Iterator[Any]:
         packets = self.container.demux()
         while True:
             with refusing_damage(place := f"near frame {self.count + 1}"):
@@ -102,10 +102,20 @@ class Decoder:
             return frame.pts
         return None if frame.dts is None else frame.dts - self.first.dts + self.first.pts
 
-    def frames(self) -> Iterator[tuple[Any, int | None, Any]]:
-        """Gives each frame with its stated time, and the packet that brought it out."""
-        listed = len(self.stream.index_entries) if self.stream.frames else 0
-        for packet in itertools.chain(self._pictures(), [None]):
+    def jump(self, ticks: int) -> None:
+        """Goes to about this time, which the clock must not take for a join."""
+        start = round(self.clock.start / self.stream.time_base) if self.is_broadcast else 0
+        self.container.seek(start + ticks, stream=self.stream)
+        self.clock = BroadcastClock(self.clock.start)
+
+    def frames(self, part: Iterable[Any] | None = None) -> Iterator[tuple[Any, int | None, Any]]:
+        """Gives each frame with its stated time, and the packet that brought it out.
+
+        It decodes all the pictures, or only a `part` of them.
+        """
+        listed = len(self.stream.index_entries) if self.stream.frames and part is None else 0
+        self.count = 0
+        for packet in itertools.chain(self.pictures() if part is None else part, [None]):
             for frame in self._decoded(packet):
                 self.first, self.count = self.first or frame, self.count + 1
                 yield frame, self._time_of(frame), packet

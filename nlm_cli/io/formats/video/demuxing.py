@@ -14,7 +14,7 @@ from nlm_cli.core.notes import Note
 from nlm_cli.io.formats.video import pixels, tags
 from nlm_cli.io.formats.video.decoding import Decoder, refusing_damage
 from nlm_cli.io.formats.video.inventory import inventory
-from nlm_cli.io.formats.video.record import USUAL_RATE, Video, VideoFrame
+from nlm_cli.io.formats.video.record import USUAL_RATE, Looks, Video, VideoFrame
 from nlm_cli.io.formats.video.timeline import FrameClock
 from nlm_cli.io.record import Limits
 
@@ -58,7 +58,7 @@ def original_of(video: Video) -> Original | None:
     return video.native if isinstance(video.native, Original) else None
 
 
-def _frames(
+def frames_of(
     decoded: Iterator[tuple[Any, int | None, Any]],
     decoder: Decoder,
     clock: FrameClock,
@@ -123,7 +123,9 @@ def reading(file: IO[bytes], limits: Limits) -> Iterator[Video]:
             text = f"it has no timestamps, so it is given {float(rate):g} frames a second"
             notes.append(Note("retimed", text))
         clock = FrameClock(tick, rate)
-        frames = _frames(itertools.chain([opening], decoded), decoder, clock, notes)
+        frames = frames_of(itertools.chain([opening], decoded), decoder, clock, notes)
         count = stream.frames or round(seconds * (stream.average_rate or rate)) or None
         display = aspect, fields, tags.RANGES.get(first.color_range), tags.chroma_site(stream)
-        yield Video(layout, frames, count, rate, tick, *display, _extras(original), original, notes)
+        looks = Looks(first.colorspace, first.color_primaries, first.color_trc, tags.turn_of(first))
+        extras = _extras(original)
+        yield Video(layout, frames, count, rate, tick, *display, extras, original, notes, looks)

@@ -17,6 +17,9 @@ STEPS = {"420": (2, 2), "422": (1, 2), "444": (1, 1), "440": (2, 1), "411": (1, 
 FRAMES_HELD = 20  # Limits allows for three times as many
 USUAL_RATE = Fraction(25)  # for a file that states none
 ALWAYS_EXACT = Note("no_effect", "its frames are stored exactly", "{--quality} had no effect")
+UNSPECIFIED = 2  # among the colour tags of ITU-T H.273
+Turn = tuple[int, int, int]  # whether to transpose, and then the steps down and across
+UNTURNED = 0, 1, 1
 
 
 @dataclass(frozen=True)
@@ -72,6 +75,16 @@ class VideoFrame:
 
 
 @dataclass(frozen=True)
+class Looks:
+    """This tells a player how to show the samples. The tags have the numbers of ITU-T H.273."""
+
+    matrix: int = UNSPECIFIED
+    primaries: int = UNSPECIFIED
+    transfer: int = UNSPECIFIED
+    turn: Turn = UNTURNED
+
+
+@dataclass(frozen=True)
 class Video:
     layout: PlaneFormat
     frames: Iterator[VideoFrame]
@@ -85,6 +98,13 @@ class Video:
     extras: tuple[str, ...] = ()  # names for what YUV4MPEG2 cannot hold
     native: Any = None
     notes: list[Note] = field(default_factory=list)  # the reader and the writer add to them
+    looks: Looks = Looks()
+
+    @property
+    def is_full_range(self) -> bool:
+        """Where it is not stated, YUV is limited, and grey and RGB are not."""
+        is_yuv = bool(self.layout.sampling) and not self.layout.rgb
+        return not is_yuv if self.full_range is None else self.full_range
 
     @property
     def frame_layout(self) -> FrameLayout:

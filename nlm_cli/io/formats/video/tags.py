@@ -11,7 +11,9 @@ import av
 import numpy as np
 from av.sidedata.sidedata import SideDataContainer
 
-UNSPECIFIED = 2
+from nlm_cli.io.formats.video.record import UNSPECIFIED as UNSPECIFIED
+from nlm_cli.io.formats.video.record import UNTURNED, Turn
+
 COLOUR_TAGS = {
     "colorspace": "colour matrix",
     "color_primaries": "colour primaries",
@@ -125,6 +127,16 @@ def display_matrix(frame: Any) -> tuple[int, ...] | None:
     """Gives the matrix that states rotation and mirroring."""
     data = _side_data(frame).get("DISPLAYMATRIX")
     return struct.unpack("9i", data) if data else None
+
+
+def turn_of(frame: Any) -> Turn:
+    """Gives the quarter turn or mirroring that is nearest to what the display matrix states."""
+    if not (matrix := display_matrix(frame)):
+        return UNTURNED
+    x_by_x, y_by_x, _, x_by_y, y_by_y, *_ = matrix
+    transposed = abs(y_by_x) > abs(x_by_x)
+    down, across = (y_by_x, x_by_y) if transposed else (y_by_y, x_by_x)
+    return int(transposed), -1 if down < 0 else 1, -1 if across < 0 else 1
 
 
 def mastering_display(frame: Any) -> str | None:

@@ -1,8 +1,9 @@
-"""YUV4MPEG2: a line of text, and then plain frames. Neither direction seeks."""
+"""YUV4MPEG2: a line of text, and then plain frames. Only a clip of it seeks."""
 
 import itertools
+import os
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from fractions import Fraction
 from typing import IO
@@ -11,6 +12,7 @@ import numpy as np
 
 from nlm_cli.core.errors import NlmError
 from nlm_cli.core.notes import Note
+from nlm_cli.io.formats.video.clips import Clip, Frames, placed
 from nlm_cli.io.formats.video.record import USUAL_RATE, PlaneFormat, Video, VideoFrame, WriteFrame
 from nlm_cli.io.record import Damaged, Limits
 from nlm_cli.io.storage.atomic import flowing_output
@@ -31,9 +33,9 @@ def _ratio(text: str) -> Fraction | None:
     return Fraction(above, below) if above > 0 and below > 0 else None
 
 
-def _frames(file: IO[bytes], plane_format: PlaneFormat) -> Iterator[VideoFrame]:
+def _frames(file: IO[bytes], plane_format: PlaneFormat, first: int = 0) -> Iterator[VideoFrame]:
     ends = list(itertools.accumulate(height * width for height, width in plane_format.shapes))
-    for number in itertools.count():
+    for number in itertools.count(first):
         line = file.readline(LONGEST_LINE)
         if not line and number:
             return
@@ -72,6 +74,34 @@ def read(file: IO[bytes], size: int | None, limits: Limits) -> Video:
     display = aspect, FIELDS.get(tags.get("I", "p")), full_range, SITES.get(colours[3])
     frames = _frames(file, plane_format)
     return Video(plane_format, frames, count, rate, 1 / rate, *display, native=header)
+
+
+def _frame_starts(file: IO[bytes], frame_bytes: int) -> Sequence[int]:
+    """Frames lie evenly unless their lines have parameters, and then each must be visited."""
+    starts, size = [file.tell()], file.seek(0, os.SEEK_END)
+    even = range(starts[0], size, frame_bytes + len(FRAME_LINE))
+
+    def line_at(place: int) -> bytes:
+        file.seek(place)
+        return file.readline(LONGEST_LINE)
+
+    if even and line_at(even[0]) == line_at(even[-1]) == FRAME_LINE:
+        return even
+    while (following := starts[-1] + len(line_at(starts[-1])) + frame_bytes) < size:
+        starts.append(following)
+    return starts
+
+
+def clip_of(file: IO[bytes], video: Video) -> Clip:
+    """Takes a file that can seek, and whose header was just read."""
+    starts = _frame_starts(file, video.layout.frame_bytes)
+
+    def frames_from(time: float) -> Frames:
+        first = min(int(time * video.rate), len(starts) - 1)
+        file.seek(starts[first])
+        return placed(_frames(file, video.layout, first), float(video.tick), first)
+
+    return Clip(video, frames_from, float(len(starts) * video.tick))
 
 
 def _header(video: Video) -> bytes:
