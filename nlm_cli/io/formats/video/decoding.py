@@ -75,6 +75,8 @@ class Decoder:
                 continue
             if self.has_only_order:
                 packet.pts = packet.dts
+            if self.is_broadcast and packet.duration == 1:
+                packet.duration = 0  # FFmpeg gives a bare stream's pictures one tick, for no rate.
             self.stored, self.shown = self.stored + 1, self.shown + (not packet.is_discard)
             if self.count < RAGGED_END and packet.pts is not None:
                 self.early.append(packet.pts)
