@@ -178,7 +178,7 @@ def test_folders_give_their_videos_only_when_asked(nlm):
     assert os.listdir("d_denoised") == ["a.png"]
     nlm("denoise", "d", "-s", 5, "--videos", "--skip-existing")
     assert sorted(os.listdir("d_denoised")) == ["a.png", "b.y4m"]
-    nlm("estimate", "d/b.y4m", status=1).says("video")
+    nlm("add-noise", "d/b.y4m", "-s", 5, status=1).says("video")
 
 
 def test_video_code_and_pyav_load_only_when_needed(nlm):

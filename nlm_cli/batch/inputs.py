@@ -81,7 +81,7 @@ def video_in(path: str) -> str | None:
     return formats.video_by_content(head) if head else None
 
 
-def _is_video(path: str) -> bool:
+def is_video(path: str) -> bool:
     """Goes by name where that can tell. Cameras have many suffixes of their own for MP4 and MPG."""
     name, named = path.lower(), formats.video_by_name(path)
     if named and not name.endswith(formats.VIDEOS[named].shared_suffixes):
@@ -140,17 +140,17 @@ def _walk(
     # A link to an image that is gone is reported; a pipe or a link to itself is passed over.
     for path in paths:
         dangling = os.path.islink(path) and not os.path.lexists(os.path.realpath(path))
-        is_video, is_file = _is_video(path), os.path.isfile(path)
-        kind = _kind_of(path) if is_file and not is_video else formats.by_name(path)
+        is_film, is_file = is_video(path), os.path.isfile(path)
+        kind = _kind_of(path) if is_file and not is_film else formats.by_name(path)
         if is_file and kind and _is_named_after_another(path, siblings, NAME_ENDINGS):
             unread[BY_PRODUCT] += 1
         elif is_file and kind and kind.extra and not _is_installed(kind.extra[1]):
             unread[EXTRA + kind.extra[0]] += 1
         elif is_file and kind and not _holds_picture(kind, path):
             continue
-        elif (kind or (options.videos and is_video)) and (is_file or dangling):
+        elif (kind or (options.videos and is_film)) and (is_file or dangling):
             yield Input(path, root)
-        elif is_video and is_file:
+        elif is_film and is_file:
             unread[VIDEO] += 1
         elif (suffix := formats.unread_suffix(path)) and is_file:
             unread[suffix] += 1
@@ -168,7 +168,7 @@ def _why_empty(passed: Unread, recurse: bool) -> NlmError:
     if suffixes:
         return NlmError(f"{cause} that nlm reads, only {', '.join(suffixes)}; convert them")
     if passed[VIDEO]:
-        return NlmError(cause, "to denoise its videos, add {--videos:True}")
+        return NlmError(cause, "to take its videos, add {--videos:True}")
     return NlmError(cause, "" if recurse else "{--recursive:True} looks in its subfolders")
 
 

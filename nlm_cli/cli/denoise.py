@@ -31,7 +31,7 @@ shared_options = combined(
     options.sigma,
     options.filtering,
     options.outputs,
-    switch("--videos", "In folders, take the videos too."),
+    options.videos,
     switch("--lossless", "Encode video exactly.  [default: visually lossless]"),
     option("--residual", PATH, "Also write input minus output, the method noise."),
     option("--residual-gain", POSITIVE, "Its contrast.  [default: made visible]"),

@@ -25,9 +25,11 @@ from nlm_cli.engine.analyse.whole_noise import TOO_FLAT, WholeNoise, median_nois
 from nlm_cli.engine.render.deviations import deviations, overview
 from nlm_cli.engine.settings import make_settings
 from nlm_cli.evaluation import plots
+from nlm_cli.io import formats
 from nlm_cli.io.by_products import is_by_product
-from nlm_cli.io.files import format_for, open_input, read_image, save_about
+from nlm_cli.io.files import format_for, open_input, read_image, save_about, save_by_product
 from nlm_cli.io.storage.atomic import write_bytes
+from nlm_cli.io.storage.pipes import first_bytes
 from nlm_cli.kernels.runtime import Progress
 from nlm_cli.noise.saved import as_document, saved_bytes
 
@@ -37,6 +39,7 @@ Examples:
   nlm estimate scan.dcm --map deviations.tif
   nlm estimate shoot --save camera.json
   nlm denoise shoot --noise-model camera.json
+  nlm estimate clip.mp4
 """
 
 
@@ -44,6 +47,8 @@ class Seen(NamedTuple):
     noise: WholeNoise | None
     is_by_product: bool
     overview: Array | None  # of the middle page's deviations, for a plot
+    is_video: bool = False  # `noise` is then luma's.
+    chroma: WholeNoise | None = None
 
 
 def _require_float_format(path: str) -> None:
@@ -63,21 +68,28 @@ def _save_map(analysis: Analysis, path: str, overwrite: bool) -> None:
     save_about([frame(page) for page in range(len(analysis.frames))], path, overwrite)
 
 
-def _report(path: str, noise: WholeNoise | None, as_json: bool) -> None:
-    if as_json and noise:
-        model, notes = noise.model, console.notes_as_json([noise.doubt] if noise.doubt else [])
-        facts = {"sigma": model.sigma, "noise": model.kind, "data_range": noise.levels.range}
-        console.emit_json({"input": path} | facts | {"model": as_document(model)} | notes)
-    elif as_json:
-        console.emit_json({"input": path, "sigma": None} | console.notes_as_json([TOO_FLAT]))
-    else:
-        summary = noise.model.summary() if noise else console.worded(TOO_FLAT)
-        for line in f"{console.printable(path)}: {summary}", *(wrapped(noise) if noise else ()):
-            console.emit(line)
+def _facts(noise: WholeNoise) -> dict[str, Any]:
+    facts = {"sigma": noise.model.sigma, "noise": noise.model.kind}
+    return facts | {"data_range": noise.levels.range, "model": as_document(noise.model)}
+
+
+def _report(path: str, seen: Seen, as_json: bool) -> None:
+    noise, chroma = seen.noise, seen.chroma
+    if as_json:
+        record = {"input": path} | (_facts(noise) if noise else {"sigma": None})
+        record |= {"chroma": chroma and _facts(chroma)} if seen.is_video else {}
+        doubts = noise.doubt if noise else TOO_FLAT, chroma and chroma.doubt
+        console.emit_json(record | console.notes_as_json([each for each in doubts if each]))
+        return
+    summary = noise.model.summary() if noise else console.worded(TOO_FLAT)
+    summary = f"luma: {summary}; chroma: {chroma.model.summary()}" if chroma else summary
+    for line in f"{console.printable(path)}: {summary}", *(wrapped(noise, chroma) if noise else ()):
+        console.emit(line)
 
 
 @click.command("estimate", cls=Headed, epilog=EXAMPLES)
 @options.inputs
+@options.videos
 @options.noise_kind
 @options.content
 @option("--save", FILE, "Save the model, for --noise-model.")
@@ -89,13 +101,14 @@ def _report(path: str, noise: WholeNoise | None, as_json: bool) -> None:
 @options.as_json
 @options.general
 def command(save: str | None, plot: str | None, map_path: str | None, **values: Any) -> int:
-    """Describe the noise that nlm sees in each image.
+    """Describe the noise that nlm sees in each image or video.
 
-    Of several images, --save and --plot take the one with the median noise.
+    Of several inputs, --save and --plot take the one with the median noise. A video is measured in
+    a few short stretches; --save and --plot are of its luma, and --map is of one frame.
     """
 
     flags = Flags(**values)
-    settings = make_settings(flags.for_tasks())
+    settings = make_settings(wanted := flags.for_tasks())
     figure_format = os.path.splitext(plot or "")[1][1:].lower()
     if plot is not None and figure_format not in plots.FIGURE_FORMATS:
         raise UsageError("--plot takes a name that ends in .png, .svg or .pdf")
@@ -117,10 +130,19 @@ def command(save: str | None, plot: str | None, map_path: str | None, **values: 
         taken.add(place)
     found: list[Seen] = []
 
-    def estimate(item: Input, cores: Cores, progress: Progress) -> Seen:
-        if item.problem:
-            raise item.problem
-        with open_input(item.path) as file:
+    def of_video(path: str, format: str, cores: Cores, progress: Progress) -> Seen:
+        from nlm_cli.tasks.video_noise import video_noise
+
+        luma, chroma, whole = video_noise(
+            path, format, wanted, cores, progress, bool(plot or map_path)
+        )
+        if map_path and whole is not None:
+            save_by_product(whole[..., None], map_path, flags.overwrite)
+        shown = plots.thinned(whole) if plot and whole is not None else None
+        return Seen(luma, False, shown, True, chroma)
+
+    def of_image(path: str, cores: Cores) -> Seen:
+        with open_input(path) as file:
             image = read_image(file, flags.limits)
             with cores.room_for(image.frames[0].samples):
                 analysis = analyse(image.stack, settings)
@@ -130,12 +152,21 @@ def command(save: str | None, plot: str | None, map_path: str | None, **values: 
                 shown = overview(analysis, middle) if noise and plot else None
                 return Seen(noise, is_by_product(image), shown)
 
+    def estimate(item: Input, cores: Cores, progress: Progress) -> Seen:
+        if item.problem:
+            raise item.problem
+        with first_bytes(item.path, formats.HEAD_BYTES) as head:
+            format = formats.video_by_content(head)
+            if format:
+                return of_video(item.path, format, cores, progress)
+            return of_image(item.path, cores)
+
     def report(item: Input, outcome: Outcome[Seen]) -> None:
         if (seen := outcome.result) is None:
             if flags.as_json:
                 console.emit_json({"input": item.path, "error": outcome.error})
         elif not (seen.is_by_product and item.folder):
-            _report(item.path, seen.noise, flags.as_json)
+            _report(item.path, seen, flags.as_json)
             # A shell pattern names the sheets too, and they must not speak for the camera.
             if seen.noise and not (seen.is_by_product and len(inputs) > 1):
                 found.append(seen)

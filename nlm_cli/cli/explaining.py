@@ -78,8 +78,16 @@ def _sentences(model: NoiseModel, levels: Levels, doubt: Note | None) -> Iterato
     yield f"Note: {worded(doubt)}." if doubt else "'nlm denoise' needs no option to remove it."
 
 
-def wrapped(noise: WholeNoise) -> Iterator[str]:
-    for sentence in _sentences(noise.model, noise.levels, noise.doubt):
+def wrapped(noise: WholeNoise, chroma: WholeNoise | None = None) -> Iterator[str]:
+    """With a video's `chroma`, the `noise` is that of its luma."""
+    *sentences, advice = _sentences(noise.model, noise.levels, noise.doubt)
+    if chroma:
+        share = chroma.model.sigma / chroma.levels.range
+        sentences.append(
+            f"That is luma. A sample of chroma is typically off by {chroma.model.sigma:.4g}, which "
+            f"is {share:.2%} of the range."
+        )
+    for sentence in *sentences, advice:
         yield from textwrap.wrap(
             sentence, WIDTH, initial_indent="  ", subsequent_indent="  ", break_on_hyphens=False
         )

@@ -11,7 +11,7 @@ HEADINGS = {
     "The scan": "angles views center flat dark remove-rings",
     "Geometry": "geometry source-distance detector-distance pixel-size voxel-size unit size slices",
     "Fine control": "rounds tolerance relaxation chroma-strength grain data-range set seed",
-    "Stacks and video": "volume slice-spacing temporal videos lossless",
+    "Stacks and video": "volume slice-spacing temporal at videos lossless",
     "Known noise": "noise gain peak read-noise black-level sigma-map noise-model",
     "What the pixels are": "no-data mask hot-pixels mosaic channel-mode alpha-is-data",
     "Output files": "format dtype quality residual residual-gain",

@@ -67,6 +67,7 @@ def method_parameters(name: str) -> Decorator:
 
 
 recursive = switch("-r --recursive", "Look in subfolders too.")
+videos = switch("--videos", "In folders, take the videos too.")
 inputs = combined(
     click.argument("inputs", nargs=-1, type=PATH),
     recursive,

@@ -42,6 +42,12 @@ class Printer:
         self.fields = [*fields, "count", "psnr_left_out", "ssim_left_out", *extra]
         self.rows: list[Scores] = []
 
+    def widen(self, extra: Sequence[str]) -> None:
+        """Adds the columns that it lacks, unless CSV's heading is already out."""
+        if not (self.as_csv and self.rows):
+            self.fields += [name for name in extra if name not in self.fields]
+            self.columns += [name for name in extra if name not in self.columns]
+
     def add(self, row: Scores) -> None:
         if self.as_json:
             emit_json(row)

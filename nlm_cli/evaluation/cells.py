@@ -10,6 +10,9 @@ NUMBER_FORMATS = {
     "mse": ".5g",
     "worst_psnr": ".2f",
     "flicker": ".4g",
+    "luma_psnr": ".2f",
+    "chroma_psnr": ".2f",
+    "frames": "d",
     "seconds": ".3f",
     "data_range": "g",
     "seed": "d",
@@ -21,6 +24,8 @@ HEADINGS = {
     "level": "sigma",
     "data_range": "range",
     "worst_psnr": "worst PSNR",
+    "luma_psnr": "luma PSNR",
+    "chroma_psnr": "chroma PSNR",
 }
 
 

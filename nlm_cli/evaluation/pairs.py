@@ -7,7 +7,8 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, nullcontext
 from dataclasses import dataclass
 
-from nlm_cli.batch.inputs import Input, find_inputs
+from nlm_cli.batch.cores import Cores
+from nlm_cli.batch.inputs import Input, find_inputs, is_video
 from nlm_cli.batch.options import FileOptions
 from nlm_cli.core.errors import NlmError, UsageError, about
 from nlm_cli.core.source import Source
@@ -17,6 +18,9 @@ from nlm_cli.evaluation.metrics import require_same_shape
 from nlm_cli.evaluation.scores import Scores, score, score_in_time
 from nlm_cli.io import formats
 from nlm_cli.io.stacks.files import as_seen, open_stack
+from nlm_cli.io.storage.atomic import STANDARD_STREAM
+from nlm_cli.io.storage.pipes import first_bytes
+from nlm_cli.kernels.runtime import Progress
 
 OWN_TAGS = re.compile(r"(_noisy|_denoised)+$")
 
@@ -59,8 +63,11 @@ def pair_up(
             by_stem[key].append(item.path)
     pairs = []
     for item in references:
-        found = by_name[item.relative] or by_stem[_stem(item).removesuffix(endings[0])]
-        problem = None if found else NlmError("no image of that name to pair it with")
+        kind, stem = "video" if is_video(item.path) else "image", _stem(item)
+        # Where two videos would get one name, the result of a.avi is a.avi.mkv.
+        found = by_name[item.relative] or (by_stem[item.relative] if kind == "video" else [])
+        found = found or by_stem[stem.removesuffix(endings[0])]
+        problem = None if found else NlmError(f"no {kind} of that name to pair it with")
         if len(found) > 1:
             problem = NlmError(f"it pairs with both {found[0]} and {found[1]}")
         pairs.append(Pair(item.path, found[0] if found else None, item.problem or problem))
@@ -78,7 +85,11 @@ def pairs_of(reference: str, test: str, options: FileOptions) -> list[Pair]:
     for path in (reference, test):
         if not os.path.isdir(path):
             raise UsageError(f"{path} is not a folder; give two files, or two folders")
-    return pair_up(find_inputs([reference], options), find_inputs([test], options))
+    pictures, videos = ([list[Input](), list[Input]()] for _ in range(2))
+    for side, folder in enumerate((reference, test)):
+        for item in find_inputs([folder], options):
+            (videos if is_video(item.path) else pictures)[side].append(item)
+    return pair_up(pictures[0], pictures[1]) + pair_up(videos[0], videos[1])
 
 
 @contextmanager
@@ -105,9 +116,7 @@ def open_test(
         yield stack
 
 
-def compared(pair: Pair, options: FileOptions, crop: int) -> Scores:
-    if pair.problem:
-        raise pair.problem
+def _compared_images(pair: Pair, options: FileOptions, crop: int) -> Scores:
     with open_stack(pair.reference_files(), options.limits) as stack:
         reference, runs = as_seen(stack), stack.sequences() if options.temporal else None
     levels = infer_levels([reference], options.data_range)
@@ -115,3 +124,29 @@ def compared(pair: Pair, options: FileOptions, crop: int) -> Scores:
         first, second = (each.whole()[..., each.colours] for each in (reference, as_seen(other)))
     row = score(first, second, levels.range, crop) | {"data_range": levels.range}
     return row if runs is None else row | score_in_time(first, second, levels.range, crop, runs)
+
+
+def compared(
+    pair: Pair, options: FileOptions, crop: int, cores: Cores, progress: Progress
+) -> Scores:
+    """Videos are told from pictures by content, and their code loads only then."""
+    if pair.problem:
+        raise pair.problem
+    if pair.frames or pair.test is None:
+        return _compared_images(pair, options, crop)
+    if pair.reference == pair.test == STANDARD_STREAM:
+        raise NlmError("standard input can be only one of the two; name a file for the other")
+    with ExitStack() as held:
+        heads = [held.enter_context(first_bytes(pair.reference, formats.HEAD_BYTES))]
+        with about(pair.test):
+            heads.append(held.enter_context(first_bytes(pair.test, formats.HEAD_BYTES)))
+        own, other = map(formats.video_by_content, heads)
+        if own and other:
+            from nlm_cli.evaluation.videos import compared_videos
+
+            paths = pair.reference, pair.test
+            return compared_videos(paths, (own, other), options, crop, cores, progress)
+        if own or other:
+            video, rest = (pair.reference, pair.test) if own else (pair.test, pair.reference)
+            raise NlmError(f"{video} is a video and {rest} is not; compare like with like")
+        return _compared_images(pair, options, crop)

@@ -8,6 +8,7 @@ import numpy as np
 
 from nlm_cli.core.errors import import_extra
 from nlm_cli.core.source import Array
+from nlm_cli.engine.render.deviations import OVERVIEW_SIDE
 from nlm_cli.evaluation.scores import Scores
 from nlm_cli.noise.model import NoiseModel
 
@@ -43,6 +44,12 @@ def psnr_against_sigma(means: Sequence[Scores]) -> Any:
     )
     axes.legend()
     return figure
+
+
+def thinned(deviations: Array) -> Array:
+    """Gives a frame's deviations at a size that suits a figure."""
+    every = -(-max(deviations.shape) // OVERVIEW_SIDE)
+    return deviations[::every, ::every].copy()
 
 
 def noise_figure(whole: NoiseModel, black: float, white: float, deviations: Array) -> Any:

@@ -12,6 +12,7 @@ from nlm_cli.evaluation import metrics
 Scores = dict[str, Any]
 MEASURES = ("psnr", "ssim", "mse", "seconds")
 SEQUENCE_MEASURES = ("worst_psnr", "flicker")
+VIDEO_MEASURES = (*SEQUENCE_MEASURES, "luma_psnr", "chroma_psnr")
 
 
 def _cropped(image: Array, crop: int) -> Array:
@@ -19,10 +20,14 @@ def _cropped(image: Array, crop: int) -> Array:
     return image[:, inner, inner]
 
 
+def require_room(size: tuple[int, ...], crop: int) -> None:
+    if 2 * crop >= min(size):
+        raise NlmError(f"--crop {crop} leaves nothing of it; crop less")
+
+
 def score(reference: Array, test: Array, data_range: float, crop: int) -> Scores:
     """PSNR is infinite for equal images; SSIM is None for those smaller than its window."""
-    if 2 * crop >= min(reference.shape[1:3]):
-        raise NlmError(f"--crop {crop} leaves nothing of it; crop less")
+    require_room(reference.shape[1:3], crop)
     reference, test = _cropped(reference, crop), _cropped(test, crop)
     error = metrics.mse(reference, test)
     if not math.isfinite(error):
@@ -47,10 +52,10 @@ def score_in_time(
 def mean_of(rows: Sequence[Scores]) -> Scores:
     """Averages each measure's finite values, and counts the rows that it had to leave out."""
     result: Scores = {"count": len(rows)}
-    for measure in (name for name in (*MEASURES, *SEQUENCE_MEASURES) if name in rows[0]):
-        finite = [
-            row[measure] for row in rows if row[measure] is not None and math.isfinite(row[measure])
-        ]
+    for measure in (*MEASURES, *VIDEO_MEASURES):
+        if not (values := [row[measure] for row in rows if measure in row]):
+            continue
+        finite = [value for value in values if value is not None and math.isfinite(value)]
         result[measure] = statistics.fmean(finite) if finite else None
         if measure in ("psnr", "ssim"):
             result[f"{measure}_left_out"] = len(rows) - len(finite)

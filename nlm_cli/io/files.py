@@ -45,7 +45,7 @@ def read_image(file: IO[bytes], limits: Limits) -> ImageFile:
         raise NlmError("the file is empty")
     found = formats.by_content(head)
     if formats.video_by_content(head):
-        raise NlmError("it is a video, which only 'nlm denoise' takes; give a picture")
+        raise NlmError("it is a video, and only a picture will do here")
     if found is None:
         raise NlmError("not an image that nlm reads; 'nlm info' lists the formats")
     image: ImageFile = guarded(import_module(found.module).read)(file, limits)

@@ -14,6 +14,7 @@ from nlm_cli.engine.render.regions import Region, render
 from nlm_cli.engine.settings import Settings
 from nlm_cli.kernels.bands import side_by_side
 from nlm_cli.kernels.runtime import Runtime
+from nlm_cli.noise.model import NoiseModel
 from nlm_cli.preview.crops import Crop, choose_crops
 
 
@@ -24,6 +25,8 @@ class Preview:
     findings: Findings
     versions: dict[Crop, list[Array]]  # the noisy samples, then one for each of the settings
     deviations: Array | None  # an overview of the page, where its noise differs by place
+    time: float | None = None  # of a video's frame, in seconds; `findings` then has luma's model
+    chroma: NoiseModel | None = None
 
 
 def make_preview(stack: Stack, choices: Sequence[Settings], threads: int) -> Preview:

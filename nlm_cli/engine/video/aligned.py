@@ -84,7 +84,10 @@ class AlignedStream:
         ]
 
     def aligned(
-        self, frames: Iterable[Samples], work: Callable[[Aligned], Result], only: range | None = None
+        self,
+        frames: Iterable[Samples],
+        work: Callable[[Aligned], Result],
+        only: range | None = None,
     ) -> Iterator[Result]:
         """Does the work on each frame, with the others moved onto it."""
         coming = iter(frames)
