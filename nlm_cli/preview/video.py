@@ -25,7 +25,7 @@ from nlm_cli.preview.video_colours import as_pictures
 def _excerpt(clip: Clip, time: float | None) -> Excerpt:
     if time is None:
         return typical_excerpt(clip)
-    found = excerpt_at(clip, min(time, 2 * clip.end))  # A far larger time would overflow.
+    found = excerpt_at(clip, time)
     if time > (end := found.frames[-1].end) + SLACK and found.chosen == len(found.frames) - 1:
         raise NlmError(f"it is only {round(end, 2):g} s long", "give an earlier {--at}")
     return found

@@ -15,8 +15,9 @@ RED_AND_BLUE = {BT709: (0.2126, 0.0722), 4: (0.3, 0.11), 7: (0.212, 0.087)}  # t
 RED_AND_BLUE |= dict.fromkeys((5, BT601), (0.299, 0.114))
 RED_AND_BLUE |= dict.fromkeys((BT2020, 10), (0.2627, 0.0593))
 LARGEST_SD = 576, 1279  # Players take larger frames for BT.709, where no matrix is stated.
-FROM_BT2020 = np.array([[1.6605, -0.5876, -0.0728], [-0.1246, 1.1329, -0.0083]], np.float32)
-FROM_BT2020 = np.vstack([FROM_BT2020, np.array([-0.0182, -0.1006, 1.1187], np.float32)])  # BT.2087
+FROM_BT2020 = np.array(  # of BT.2087
+    [[1.6605, -0.5876, -0.0728], [-0.1246, 1.1329, -0.0083], [-0.0182, -0.1006, 1.1187]], np.float32
+)
 WHITE_NITS, GAMMA = 203, 2.4  # of BT.2408 and BT.1886
 KNEE = 0.6  # of white; brighter HDR light is rolled off
 FAINT = 1 / 8  # of the range; deep grey that stays below it holds counts, and is stretched

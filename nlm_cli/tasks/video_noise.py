@@ -18,7 +18,7 @@ from nlm_cli.kernels.runtime import Progress, Runtime
 
 STRETCHES = 6
 BESIDE = 2  # frames on each side of a stretch's middle; an encoder's kinds of frame differ in noise
-MEASURED = STRETCHES * (2 * BESIDE + 1)
+SHORT = 60  # frames; the stretches and their neighbours would take about as long
 
 
 class VideoNoise(NamedTuple):
@@ -29,9 +29,9 @@ class VideoNoise(NamedTuple):
 
 def _stretches(clip: Clip) -> Iterator[tuple[list[list[Array]], range]]:
     """Gives runs of frames, and which of them to measure. A short clip is measured whole."""
-    if (clip.end - clip.start) * clip.video.rate <= MEASURED:
+    if round((clip.end - clip.start) * clip.video.rate) <= SHORT:
         with closing(clip.frames_from(0)) as frames:
-            whole = [frame.planes for frame in islice(frames, 2 * MEASURED)]
+            whole = [frame.planes for frame in islice(frames, 2 * SHORT)]
         yield whole, range(len(whole))
         return
     for number in range(STRETCHES):

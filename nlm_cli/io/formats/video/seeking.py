@@ -132,13 +132,18 @@ def _stated_length(container: Any, stream: Any) -> float | None:
     return (container.duration - (start or 0)) / av.time_base if container.duration else None
 
 
+def _attempts(time: float, can_jump: bool) -> list[tuple[float | None, float]]:
+    """Lists where to jump to, if anywhere, and the latest time of the key frame to begin with."""
+    leads = [lead for lead in LEADS if lead < time]
+    jumps = [(time - lead, time - lead / 2) for lead in leads if can_jump]
+    return [*jumps, *((None, time - lead) for lead in leads)]
+
+
 def clip_of(file: IO[bytes], video: Video) -> Clip:
     original = demuxing.original_of(video)
     assert original is not None
-    stated, is_indexed = (
-        _stated_length(original.container, original.stream),
-        _lists_every_frame(original.stream),
-    )
+    stated = _stated_length(original.container, original.stream)
+    is_indexed = _lists_every_frame(original.stream)
     is_short = len(original.data) <= SKIMMED_BYTES and (stated or 0) <= SKIMMED_SECONDS
     can_jump = bool(stated) and (is_indexed or not is_short)
 
@@ -151,12 +156,13 @@ def clip_of(file: IO[bytes], video: Video) -> Clip:
             yield Reader(container, original.stream.index, video)
 
     def frames_from(time: float) -> Frames:
-        for lead in (each for each in LEADS if each < time):
+        time = min(time, length)
+        for jump, latest in _attempts(time, can_jump):
             with reader() as own:
                 try:
-                    if can_jump:
-                        own.jump(own.origin + int((time - lead) / video.tick))
-                    frames = own.frames(own.origin + int((time - lead / 2) / video.tick))
+                    if jump is not None:
+                        own.jump(own.origin + int(jump / video.tick))
+                    frames = own.frames(own.origin + int(latest / video.tick))
                     first = next(frames, None)
                 except Damaged:  # Not every key frame is one to begin with.
                     continue
@@ -167,6 +173,8 @@ def clip_of(file: IO[bytes], video: Video) -> Clip:
             yield from own.frames(None)
 
     if stated and can_jump:
-        return Clip(video, frames_from, stated)
-    with reader() as own:
-        return Clip(video, frames_from, own.length())
+        length = stated
+    else:
+        with reader() as own:
+            length = own.length()
+    return Clip(video, frames_from, length)
