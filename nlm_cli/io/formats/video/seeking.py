@@ -135,7 +135,8 @@ def _stated_length(container: Any, stream: Any) -> float | None:
 def _attempts(time: float, can_jump: bool) -> list[tuple[float | None, float]]:
     """Lists where to jump to, if anywhere, and the latest time of the key frame to begin with."""
     leads = [lead for lead in LEADS if lead < time]
-    jumps = [(time - lead, time - lead / 2) for lead in leads if can_jump]
+    steps = itertools.pairwise([0, *leads] if can_jump else [])
+    jumps = [(time - lead, time - shorter) for shorter, lead in steps]
     return [*jumps, *((None, time - lead) for lead in leads)]
 
 
