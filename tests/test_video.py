@@ -126,7 +126,7 @@ def test_frames_come_out_before_the_pipe_ends():
 def test_time_is_used_unless_it_cannot_be(nlm):
     clean, errors = clip(), []
     Path("a.y4m").write_bytes(y4m(clip(sigma=20)))
-    for options in [], ["--no-temporal"], ["--method", "gnlm"]:
+    for options in ["--set", "grids=4"], ["--no-temporal"], ["--method", "gnlm"]:
         [record] = nlm("denoise", "a.y4m", "-f", "-s", 20, "--json", *options).records
         assert record["frames"] == 6 and ("frame by frame" in str(record)) == ("gnlm" in options)
         errors.append(rms(rows_of(Path("a_denoised.y4m").read_bytes(), clean), clean))

@@ -53,6 +53,16 @@ class Settings:
         return replace(self, noise=replace(self.noise, **known))
 
 
+def _declares(method: str, names: Set[str]) -> bool:
+    return names <= specs_of(methods.get(method).parameters).keys()
+
+
+def _usual(profile: Profile, given: Set[str]) -> str:
+    """Options are checked before any file is open, so those for video must pass here too."""
+    other = profile.video_method
+    return other if given and other and _declares(other, given) else profile.method
+
+
 def _for_volumes(profile: Profile, chosen: str | None, given: Set[str]) -> tuple[str, list[Note]]:
     name = chosen or profile.method
     method = methods.get(name)
@@ -62,7 +72,7 @@ def _for_volumes(profile: Profile, chosen: str | None, given: Set[str]) -> tuple
     elif method.needs_volume_rows and not profile.has_rows(name, "volume"):
         obstacle = f"profile {profile.name} has no volume rows for {name}"
     else:
-        is_for_other = given and given <= specs_of(methods.get(other).parameters).keys()
+        is_for_other = given and _declares(other, given)
         if chosen or not (method.needs_volume_rows and is_for_other):
             return name, []
         text = f"{other} was used instead of {name}, as it has {' and '.join(sorted(given))}"
@@ -82,7 +92,7 @@ def _for_sequences(profile: Profile, chosen: str | None, given: Set[str], is_vid
     if not names:
         able = " or ".join(each for each in methods.NAMES if methods.get(each).follows_motion)
         raise UsageError(f"{chosen} does not follow motion; use {able}, or go frame by frame")
-    name = next((n for n in names if given <= specs_of(methods.get(n).parameters).keys()), names[0])
+    name = next((n for n in names if _declares(n, given)), names[0])
     if not profile.has_rows(name, TEMPORAL + "grey"):
         raise UsageError(f"profile {profile.name} has no rows for sequences; use balanced")
     return name
@@ -92,7 +102,7 @@ def make_settings(options: Options, is_video: bool = False) -> Settings:
     noise, content = noise_settings(options), make_content(options)
     profile = load_profile(options.profile)
     given = {key: value for key, value in options.parameters.items() if value is not None}
-    name, notes = options.method or profile.method, list[Note]()
+    name, notes = options.method or _usual(profile, given.keys()), list[Note]()
     if options.volume and options.temporal:
         raise UsageError(
             "a stack is one or the other", "choose {--volume} or {--temporal}, not both"
