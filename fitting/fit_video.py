@@ -27,7 +27,7 @@ def main() -> None:
     parser.add_argument("--package", type=Path, default=REPOSITORY / "nlm_cli", help="to write to")
     parser.add_argument("--shots", type=int, default=6000)
     stages = "FILTER", "ESTIMATE", "BOTH"
-    parser.add_argument("--steps", type=int, nargs=3, default=[9000, 16000, 14000], metavar=stages)
+    parser.add_argument("--steps", type=int, nargs=3, default=[9000, 20000, 12000], metavar=stages)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--cache", type=Path, help="a folder that keeps the samples")
     parser.add_argument("--eager", action="store_true", help="do not compile, which takes minutes")

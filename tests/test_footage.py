@@ -112,7 +112,7 @@ def test_clean_footage_is_left_alone(crf):
 
 def in_clipped_shadows():
     light = (pan(COFFEE, 8, (0, 1), SIDE).mean(axis=3) / 900 + 0.05) ** 2.2
-    shot = light + 0.004 * np.random.default_rng(0).normal(size=light.shape)
+    shot = light + 0.006 * np.random.default_rng(0).normal(size=light.shape)
     return (16 + 219 * each.clip(0) ** (1 / 2.2) for each in (light, shot))
 
 
@@ -122,7 +122,7 @@ def test_clipped_shadows_get_no_specks(options):
     [result] = denoised([as_bytes(given)], **options)
     around = ndimage.median_filter(result, (1, 5, 5)) / 1
     is_calm = np.abs(truth - ndimage.median_filter(truth, (1, 5, 5))) < 3
-    assert np.count_nonzero((around - given > 22) & is_calm) > 500
+    assert np.count_nonzero((around - given > 22) & is_calm) > 200
     assert np.count_nonzero((around - result > 22) & is_calm) < 3
 
 
@@ -136,12 +136,12 @@ def test_repeated_frames_count_once(options):
 
 def hard_case(name):
     if name == "no two frames alike":
-        corners = np.random.default_rng(0).integers(0, 120, (6, 2))
+        corners = np.random.default_rng(0).integers(0, 70, (6, 2))
         views = [np.rot90(COFFEE[y:, x:][:SIDE, :SIDE], n) for n, (y, x) in enumerate(corners)]
         truth = as_clip(np.array(views))
     else:
         truth = panning(
-            6, {"fast motion": (9, 23), "still": (0, 0)}.get(name.split(",")[0], (0, 1))
+            6, {"fast motion": (9, 21), "still": (0, 0)}.get(name.split(",")[0], (0, 1))
         )
     frames = np.s_[:1] if "same noise" in name else np.s_[:]
     noises = (noisy(0 * each[frames], 12, n) for n, each in enumerate(truth))

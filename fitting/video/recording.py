@@ -50,12 +50,12 @@ def grain(rng: Rng, shape: tuple[int, ...], down: float, across: float, memory: 
 
 def _memory(rng: Rng) -> float:
     """Many cameras average their frames, and some noise is the same in all of them."""
-    return float(rng.choice([0, rng.uniform(0.2, 0.9), 1], p=[0.72, 0.23, 0.05]))
+    return float(rng.choice([0, rng.uniform(0.2, 0.9), 1], p=[0.63, 0.22, 0.15]))
 
 
 def _radius(rng: Rng) -> float:
     """Footage that was enlarged, or has more pixels than its lens resolves, has a coarse grain."""
-    return rng.uniform(1.2, 2.5) if rng.random() < 0.18 else rng.uniform(0, 1.25)
+    return rng.uniform(1.2, 2.5) if rng.random() < 0.12 else rng.uniform(0, 1.25)
 
 
 def _by_place(rng: Rng, side: int) -> Planes | float:
@@ -117,7 +117,7 @@ def tape(rng: Rng, shot: Planes, is_full_range: bool) -> Take:
 
 
 def with_white_noise(rng: Rng, truth: Clip, sigmas: tuple[float, float]) -> Take:
-    memory = _memory(rng) if rng.random() < 0.4 else 0
+    memory = _memory(rng) if rng.random() < 0.8 else 0
     parts = zip(truth, sigmas, strict=True)
     return Take(truth, Clip(*(p + s * grain(rng, p.shape, 0, 0, memory) for p, s in parts)))
 
@@ -128,7 +128,7 @@ def white(rng: Rng, shot: Planes, is_full_range: bool) -> Take:
     return with_white_noise(rng, Clip.of(shot, is_full_range), sigmas)
 
 
-SHARES = {clean: 0.17, camera: 0.17, photons: 0.27, film: 0.19, tape: 0.08, white: 0.12}
+SHARES = {clean: 0.17, camera: 0.14, photons: 0.26, film: 0.19, tape: 0.08, white: 0.16}
 
 
 def with_overlay(rng: Rng, take: Take) -> Take:

@@ -15,6 +15,7 @@ from nlm_cli.kernels.runtime import Planes, Runtime
 from nlm_cli.kernels.stacks import MOST_FRAMES, BandNoise
 from nlm_cli.methods._interface import Method, Noisy
 from nlm_cli.motion.merging import SHIFTS, Effort, merged, white_noise
+from nlm_cli.motion.refining import refined
 from nlm_cli.motion.sequence import Aligned, Aligner
 
 REACH = 64  # in pixels; farther motion is lost at the border of a block
@@ -27,6 +28,10 @@ class Parameters:
     pilot_grids: int = whole(2, 1, len(SHIFTS), "Shifted grids of blocks that make the pilot.")
     grids: int = whole(4, 1, len(SHIFTS), "Shifted grids of blocks that make the result.")
     passes: int = whole(1, 1, 4, "How often the result is made, each time from the last.")
+
+    finish: str = choice(
+        ("ridge", "none"), "A last pass over brightness, where the noise is white."
+    )
 
     @property
     def effort(self) -> Effort:
@@ -58,6 +63,7 @@ def run(noisy: Noisy, p: Parameters, runtime: Runtime) -> Planes:
     aligner = Aligner(
         cleaned, [(1, 1)] * channels, neighbours, p.tracking == "thorough", reuses=is_even
     )
+    (runtime, finishing), brightness = runtime.split([3, 1]), 1 if noisy.opponent else channels
     runtime.progress(0)
     for z, planes in enumerate(
         aligner.results(
@@ -66,6 +72,10 @@ def run(noisy: Noisy, p: Parameters, runtime: Runtime) -> Planes:
     ):
         result[:, z] = planes
         runtime.progress((z + 1) / frames)
+    if p.finish == "ridge" and noisy.temporal:
+        variance = np.broadcast_to(1 if noisy.variance is None else noisy.variance, result.shape)
+        for n, step in enumerate(finishing.split([1] * brightness)):
+            result[n] = refined(noisy.planes[n], result[n], noisy.sigma**2 * variance[n], step)
     return result
 
 

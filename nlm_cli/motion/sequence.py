@@ -1,7 +1,7 @@
 """Goes through frames that can be read only once, and aligns to each the ones around it."""
 
 import itertools
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Container, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Generic, NamedTuple, TypeVar
@@ -18,8 +18,13 @@ PIXELS_AT_ONCE = 2**25  # Each takes about 100 bytes, so large frames leave some
 TURNS = 3  # frames for each thread between two meetings of all
 
 
+def frames_at_once(pixels: int, threads: int) -> int:
+    return min(threads, max(PIXELS_AT_ONCE // pixels, 1))
+
+
 class Aligned(NamedTuple):
     number: int  # of the frame, from 0
+    first: int  # the number of the frame that it repeats, or its own
     samples: Samples
     stacks: list[Planes]  # for each plane, on the 0-255 scale
     distances: list[int]  # of a stack's other frames; repeats do not count
@@ -41,7 +46,9 @@ class Aligner(Generic[Result]):
     thorough: bool
     planes_of: Callable[[Samples], list[Planes]] = list
     reuses: bool = True  # An exact repeat gets the result of the frame before it.
-    only: range | None = None  # With this, the other frames are just neighbours, and get no result.
+    only: Container[int] | None = (
+        None  # With this, the other frames are just neighbours, and get no result.
+    )
 
     def _seen(self, number: int, group: list[Samples]) -> Seen:
         return Seen(number, group, Moment.of(self.planes_of(group[0])))
@@ -57,14 +64,17 @@ class Aligner(Generic[Result]):
             stack_of(plane, [other[n] for other in others], tracks, steps)
             for n, (plane, steps) in enumerate(zip(own.planes, self.steps, strict=True))
         ]
-        distances = [abs(track.offset) for track in tracks]
+        distances, last = [abs(track.offset) for track in tracks], group[0]
         for turn, samples in turns:
-            if results and self.reuses and all(map(np.array_equal, samples, group[turn - 1])):
+            is_same = results and self.reuses and all(map(np.array_equal, samples, last))
+            last = samples
+            if is_same:
                 results.append(results[-1])
                 continue
-            for stack, plane in zip(stacks, self.planes_of(samples), strict=True) if turn else ():
-                stack[0] = plane
-            results.append(self.work(Aligned(first + turn, samples, stacks, distances)))
+            if turn:
+                pairs = zip(self.planes_of(samples), stacks, strict=True)
+                stacks = [np.concatenate([plane[None], stack[1:]]) for plane, stack in pairs]
+            results.append(self.work(Aligned(first + turn, first, samples, stacks, distances)))
         return results
 
     def _extend(self, window: list[Seen], groups: list[list[Samples]], threads: int) -> None:
@@ -83,8 +93,7 @@ class Aligner(Generic[Result]):
     def results(self, frames: Iterable[Samples], threads: int) -> Iterator[Result]:
         coming, window, done = showings(frames), list[Seen](), 0
         groups = list(itertools.islice(coming, 1))
-        if groups:
-            threads = min(threads, max(PIXELS_AT_ONCE // groups[0][0][0].size, 1))
+        threads = frames_at_once(groups[0][0][0].size, threads) if groups else 1
         batch = max(TURNS * threads if threads < 8 else threads, 4)
         while True:
             # The first and the last frames take all their neighbours from one side.

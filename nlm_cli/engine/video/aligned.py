@@ -1,7 +1,7 @@
 """Filters luma and chroma along one motion, each frame by the noise that is measured in it."""
 
 import itertools
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Container, Iterable, Iterator
 
 import numpy as np
 
@@ -15,11 +15,16 @@ from nlm_cli.engine.render.filtering import parameters_for
 from nlm_cli.engine.settings import Settings
 from nlm_cli.engine.video.channels import Channel
 from nlm_cli.engine.video.colours import Colours
+from nlm_cli.engine.video.drafts import Draft, all_finished
+from nlm_cli.engine.video.parts import CHROMA, LUMA
+from nlm_cli.kernels.motion import grid_of
 from nlm_cli.kernels.runtime import Runtime
 from nlm_cli.kernels.stacks import BandNoise
 from nlm_cli.methods.mctf import Parameters
+from nlm_cli.motion.refining import is_helped
 from nlm_cli.motion.repeats import Samples
-from nlm_cli.motion.sequence import Aligned, Aligner, Result
+from nlm_cli.motion.sequence import Aligned, Aligner, Result, frames_at_once
+from nlm_cli.noise.footage.laws import is_white, white_variance
 from nlm_cli.noise.footage.measuring import measure_noise
 from nlm_cli.profiles import TEMPORAL
 
@@ -68,26 +73,32 @@ class AlignedStream:
         measured = measure_noise(frame.stacks, [channel.steps for channel in self.by_plane])
         return list(map(Channel.noise, self.by_plane, *measured))
 
-    def _cleaned(self, frame: Aligned) -> list[Array]:
-        return self.cleaned(frame, self.noise_of(frame), self.by_plane)
-
-    def cleaned(self, frame: Aligned, noises: list[BandNoise], by: list[Channel]) -> list[Array]:
-        planes = zip(by, frame.stacks, noises, strict=True)
-        effort = self.parameters.effort
+    def draft(self, frame: Aligned, noises: list[BandNoise], by_plane: list[Channel]) -> Draft:
+        """Where the noise is white, the filters that were made for it have their say too."""
+        p, luma = self.parameters, by_plane[0]
+        planes = zip(by_plane, frame.stacks, noises, strict=True)
         cleaned = [
-            each.cleaned(stack, frame.distances, noise, effort) for each, stack, noise in planes
+            each.cleaned(stack, frame.distances, noise, p.effort) for each, stack, noise in planes
         ]
-        results = zip(self.by_plane, self.colours.samples(cleaned), frame.samples, strict=True)
-        return [
-            new if channel.inside is None else np.where(channel.inside, new, old)
-            for channel, new, old in results
-        ]
+        alone: list[Array | None] = [None] * len(cleaned)
+        variance = white_variance(noises[0], grid_of(frame.stacks[0].shape))
+        if variance is not None and not is_helped(frame.stacks[0], variance):
+            for channel, own in zip(by_plane, (LUMA, CHROMA), strict=False):
+                if is_white(noises[own][0]):
+                    alone[own] = channel.alone(frame.samples[own])
+        if variance is not None and p.finish == "ridge" and alone[0] is None and not luma.is_idle:
+            due = variance * np.float32(luma.settings.strength**2)
+        else:
+            due = None
+        return Draft(
+            frame.first, by_plane, frame.samples, frame.stacks[0][0].copy(), cleaned, due, alone
+        )
 
     def aligned(
         self,
         frames: Iterable[Samples],
         work: Callable[[Aligned], Result],
-        only: range | None = None,
+        only: Container[int] | None = None,
     ) -> Iterator[Result]:
         """Does the work on each frame, with the others moved onto it."""
         coming = iter(frames)
@@ -100,7 +111,13 @@ class AlignedStream:
         yield from aligner.results(itertools.chain([first], coming), self.runtime.threads)
 
     def denoised(self, frames: Iterable[Samples]) -> Iterator[Samples]:
-        return self.aligned(frames, self._cleaned)
+        drafts = self.aligned(
+            frames, lambda frame: self.draft(frame, self.noise_of(frame), self.by_plane)
+        )
+        layout = self.colours.layout
+        return all_finished(
+            drafts, frames_at_once(layout.height * layout.width, self.runtime.threads)
+        )
 
     def findings(self) -> list[Findings]:
         return [channel.findings() for channel in self.channels]

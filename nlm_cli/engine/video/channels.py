@@ -8,12 +8,15 @@ import numpy as np
 from nlm_cli.core.source import Array
 from nlm_cli.engine.analyse.findings import Findings, findings_of
 from nlm_cli.engine.settings import Settings
+from nlm_cli.engine.streaming import Stream
 from nlm_cli.engine.video.colours import Colours
+from nlm_cli.engine.video.stacked import StackStream
 from nlm_cli.kernels.planes import halve
-from nlm_cli.kernels.runtime import Planes
+from nlm_cli.kernels.runtime import Planes, Runtime
 from nlm_cli.kernels.stacks import BandNoise
 from nlm_cli.motion.aligning import Steps
 from nlm_cli.motion.merging import VARIANCE_LIMITS, Effort, merged, white_noise
+from nlm_cli.motion.repeats import Samples
 from nlm_cli.noise.estimate.choice import Estimate
 from nlm_cli.noise.estimate.doubt import HARDLY_ANY
 from nlm_cli.noise.footage.laws import Census, bands_from
@@ -60,16 +63,30 @@ class Channel:
         law = self.given.in_units(self.colours.gain, 0).scaled(self.colours.noise_share)
         return measured._replace(variances=measured.variances * bands_from(law, brightness) / total)
 
+    @property
+    def is_idle(self) -> bool:
+        return self.settings.strength == 0 or (self.given is not None and self.given.sigma == 0)
+
     def cleaned(
         self, stack: Planes, distances: list[int], noise: BandNoise, effort: Effort
     ) -> Planes:
-        strength, grain = self.settings.strength, self.settings.grain
-        if strength == 0 or (self.given and self.given.sigma == 0):
+        if self.is_idle:
             return stack[0]
-        variances = (noise.variances * np.float32(strength**2)).clip(*VARIANCE_LIMITS)
-        noise = noise._replace(variances=variances)
-        result = merged(stack, distances, noise, self.name == "chroma", effort)
-        return result + grain * (stack[0] - result) if grain else result
+        variances = (noise.variances * np.float32(self.settings.strength**2)).clip(*VARIANCE_LIMITS)
+        return merged(
+            stack, distances, noise._replace(variances=variances), self.name == "chroma", effort
+        )
+
+    def alone(self, planes: Samples) -> Samples:
+        """Denoises one frame's planes as a run without motion would."""
+        settings = replace(
+            self.settings, method=self.settings.profile.method, temporal=False, parameters={}
+        )
+        stream = StackStream(Stream(settings, Runtime()), self.name, self.colours.layout)
+        return next(stream.denoised([planes]))
+
+    def within_bounds(self, result: Array, samples: Array) -> Array:
+        return result if self.inside is None else np.where(self.inside, result, samples)
 
     def findings(self) -> Findings:
         model, doubt, colours = self.given, None, self.colours

@@ -1,12 +1,9 @@
 """Chooses how a video's planes go through the engine, and sums up what was found."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
-
-import numpy as np
 
 from nlm_cli.core.notes import Note
-from nlm_cli.core.source import Array, Source
+from nlm_cli.core.source import Array
 from nlm_cli.core.video import FrameLayout
 from nlm_cli.engine.analyse.findings import Findings
 from nlm_cli.engine.settings import Settings
@@ -14,30 +11,11 @@ from nlm_cli.engine.streaming import Stream
 from nlm_cli.engine.video.aligned import AlignedStream, can_align
 from nlm_cli.engine.video.parts import CHROMA, LUMA, Part, processed
 from nlm_cli.engine.video.settings import for_part
+from nlm_cli.engine.video.stacked import StackStream
 from nlm_cli.kernels.runtime import Runtime
 from nlm_cli.motion.repeats import Samples
 
 INTERLACED = Note("interlaced", "it is interlaced, so its two fields were denoised apart")
-
-
-@dataclass(frozen=True)
-class StackStream:
-    """Takes luma, or both planes of chroma, as a stack that knows nothing of the other."""
-
-    stream: Stream
-    name: str
-    peak: int | None
-
-    @property
-    def notes(self) -> list[Note]:
-        return self.stream.notes
-
-    def denoised(self, frames: Iterable[Samples]) -> Iterator[Samples]:
-        sources = (Source.of(np.stack(planes, -1)[None], peak=self.peak) for planes in frames)
-        return (list(np.moveaxis(result, -1, 0)) for result in self.stream.denoised(sources))
-
-    def findings(self) -> list[Findings]:
-        return [self.stream.findings(self.name)]
 
 
 class VideoDenoiser:
@@ -53,9 +31,8 @@ class VideoDenoiser:
                 part = Part(slice(3 if layout.steps else 1), rows)
                 self.streams.append((part, AlignedStream(own, layout, runtime)))
                 continue
-            peak = layout.peak if layout.bits > 8 else None
             self.streams += [
-                (Part(planes[name], rows), StackStream(Stream(each, runtime), name, peak))
+                (Part(planes[name], rows), StackStream(Stream(each, runtime), name, layout))
                 for name, each in zip(planes, own, strict=True)
             ]
 

@@ -1,5 +1,7 @@
 """Denoises one frame at several strengths, as a run over the whole video would."""
 
+import bisect
+import functools
 import itertools
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -17,12 +19,15 @@ from nlm_cli.engine.render.regions import Region, render
 from nlm_cli.engine.settings import Settings
 from nlm_cli.engine.video.aligned import AlignedStream
 from nlm_cli.engine.video.channels import Channel
-from nlm_cli.engine.video.denoiser import StackStream, VideoDenoiser
+from nlm_cli.engine.video.denoiser import VideoDenoiser
+from nlm_cli.engine.video.drafts import Draft, finished
 from nlm_cli.engine.video.parts import CHROMA, LUMA, Part
 from nlm_cli.engine.video.settings import for_part
+from nlm_cli.engine.video.stacked import StackStream
 from nlm_cli.kernels.bands import concurrently
 from nlm_cli.kernels.runtime import Runtime
-from nlm_cli.motion.repeats import Samples
+from nlm_cli.kernels.stacks import BandNoise
+from nlm_cli.motion.repeats import Samples, showings
 from nlm_cli.motion.sequence import Aligned
 
 OPENING = FRAMES_AT_ONCE + FRAMES_AROUND  # The first frames settle the noise of a stack's stream.
@@ -54,13 +59,25 @@ def _along_motion(
             for channel, planes in kinds
         ]
 
-    def measured(frame: Aligned) -> list[Callable[[], list[Array]]]:
-        noises = stream.noise_of(frame)
-        return [partial(stream.cleaned, frame, noises, channels_for(each)) for each in choices]
+    def measured(frame: Aligned) -> tuple[Aligned, Callable[[], list[BandNoise]]]:
+        return frame, functools.cache(partial(stream.noise_of, frame))
 
-    only = range(around.chosen, around.chosen + 1)
-    [tasks] = stream.aligned(cut_out(part, around.frames), measured, only)
-    return concurrently(stream.runtime.threads, *tasks)
+    frames = cut_out(part, around.frames)
+    firsts = list(itertools.accumulate(map(len, showings(frames)), initial=0))[:-1]
+    own = bisect.bisect_right(firsts, around.chosen) - 1
+    beside = firsts[max(own - 1, 0) : own] + firsts[own + 1 : own + 2]
+    wanted = sorted([*beside, around.chosen])
+    found = dict(zip(wanted, stream.aligned(frames, measured, wanted), strict=True))
+    found[around.chosen][1]()  # Once is enough for all the choices.
+
+    def version(choice: Settings) -> list[Array]:
+        def draft(number: int) -> Draft:
+            frame, noises = found[number]
+            return stream.draft(frame, noises(), channels_for(choice))
+
+        return finished(draft(around.chosen), lambda: list(map(draft, beside)))
+
+    return concurrently(stream.runtime.threads, *(partial(version, each) for each in choices))
 
 
 def _as_stack(

@@ -15,8 +15,9 @@ from nlm_cli.engine.analyse.whole_noise import WholeNoise
 from nlm_cli.engine.render.deviations import deviations
 from nlm_cli.engine.settings import Settings
 from nlm_cli.engine.video.aligned import AlignedStream
-from nlm_cli.engine.video.denoiser import StackStream, VideoDenoiser
+from nlm_cli.engine.video.denoiser import VideoDenoiser
 from nlm_cli.engine.video.one_frame import cut_out, sources_of
+from nlm_cli.engine.video.stacked import StackStream
 from nlm_cli.kernels.runtime import Runtime
 from nlm_cli.motion.repeats import Samples
 from nlm_cli.noise.footage.laws import total_variance

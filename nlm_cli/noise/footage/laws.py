@@ -5,8 +5,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from nlm_cli.kernels.motion import CELL
 from nlm_cli.kernels.runtime import Planes
-from nlm_cli.kernels.stacks import BAND_OF, BAND_SIZES, BANDS
+from nlm_cli.kernels.stacks import BAND_OF, BAND_SIZES, BANDS, BandNoise
 from nlm_cli.noise.expected import by_brightness, octaves_of
 from nlm_cli.noise.model import LATEST, NoiseModel, Values
 
@@ -17,12 +18,30 @@ OVERLAPS = np.eye(SCALES)[_SCALE_OF].T @ np.eye(BANDS)[BAND_OF]  # coefficients,
 LEVELS = 16  # of brightness
 RARE = 0.01  # A brightness with a smaller share of the tiles is left out of the curve.
 EVEN = 1.35  # Deviations within this ratio count as the same.
+WHITE = 0.5  # the least ratio of two bands' variances
+FAINTEST_WHITE = 1.0  # a variance; below it, rounding alone would pass for white noise
 FIXED_POINT = 2**16  # Whole numbers add up to the same in any order.
 
 
 def total_variance(bands: Planes) -> Planes:
     """Gives a pixel's variance from that of each band, which lie along the first axis."""
     return np.einsum("b,b...->...", BAND_SIZES / BAND_SIZES.sum(), bands)
+
+
+def is_white(noise: BandNoise) -> bool:
+    """Tells whether a frame's noise is about as strong in every band, as no codec leaves it."""
+    bands = noise.variances.mean(axis=(2, 3)).sum(axis=0)[1:]
+    return bool(bands.min() > WHITE * bands.max() and bands.min() > FAINTEST_WHITE)
+
+
+def white_variance(noise: BandNoise, grid: tuple[int, int]) -> Planes | None:
+    """Gives the variance in each of luma's cells of 8x8 pixels, if the noise is white."""
+    if not is_white(noise):
+        return None
+    variance = np.maximum(total_variance(noise.variances.sum(axis=0)), FAINTEST_WHITE / 100)
+    for axis, (count, tile) in enumerate(zip(grid, noise.tile, strict=True)):
+        variance = variance.take(np.arange(count) * CELL // tile, axis, mode="clip")
+    return variance
 
 
 def bands_from(model: NoiseModel, brightness: Planes) -> Planes:
