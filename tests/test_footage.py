@@ -110,20 +110,27 @@ def test_clean_footage_is_left_alone(crf):
     assert min(map(psnr, given, denoised(given))) > 45
 
 
-def in_clipped_shadows():
-    light = (pan(COFFEE, 8, (0, 1), SIDE).mean(axis=3) / 900 + 0.05) ** 2.2
-    shot = light + 0.006 * np.random.default_rng(0).normal(size=light.shape)
-    return (16 + 219 * each.clip(0) ** (1 / 2.2) for each in (light, shot))
-
-
-@pytest.mark.parametrize("options", [{}, {"method": "ridge"}, {"method": "ridge", "sigma": 7}])
-def test_clipped_shadows_get_no_specks(options):
-    truth, given = in_clipped_shadows()
-    [result] = denoised([as_bytes(given)], **options)
-    around = ndimage.median_filter(result, (1, 5, 5)) / 1
+@pytest.mark.parametrize(
+    ("darkest", "noise", "options"),
+    [
+        (0.02, 0.002, {"method": "ridge", "sigma": 3}),
+        (0.1, 0.01, {"method": "ridge"}),
+        (0.02, 0.002, {}),
+        (0.1, 0.01, {}),
+    ],
+)
+def test_clipped_shadows_get_no_specks(darkest, noise, options):
+    light = (pan(COFFEE, 8, (0, 1), SIDE).mean(axis=3) / 900 + darkest) ** 2.2
+    shot = light + noise * grain(light.shape, [0.6 * (darkest > 0.05)] * 2, 0)
+    truth, given = (16 + 219 * each.clip(0) ** (1 / 2.2) for each in (light, shot))
     is_calm = np.abs(truth - ndimage.median_filter(truth, (1, 5, 5))) < 3
-    assert np.count_nonzero((around - given > 22) & is_calm) > 200
-    assert np.count_nonzero((around - result > 22) & is_calm) < 3
+
+    def specks(frames):
+        return np.count_nonzero(
+            (ndimage.median_filter(frames / 1, (1, 5, 5)) - frames > 15) & is_calm
+        )
+
+    assert specks(given) > 300 and specks(denoised([as_bytes(given)], **options)[0]) < 10
 
 
 @pytest.mark.parametrize("options", [{}, {"sigma": 12}])

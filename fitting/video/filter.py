@@ -1,13 +1,13 @@
-"""The filter of `nlm_cli.motion.merging`, in a form that can be differentiated."""
+"""The filter of `csrc/motion/shrinking.hpp`, which explains it, in a form that can be trained."""
 
 import numpy as np
 import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from nlm_cli.kernels.stacks import BAND_OF, BANDS, GROUP_OF
+from nlm_cli.kernels.stacks import BAND_OF, BANDS, GROUP_OF, LAYERS, ZONES
 
-ZONES, FRAME_WIDTH, BLOCK_WIDTH = 4, 12, 24
+Shifts = list[tuple[int, int]]
 FLOOR, MOST = 0.25, 2.0**14  # on an energy, in variances of the noise
 LONGEST_CHANGE = 6.0  # in deviations
 
@@ -36,12 +36,8 @@ class Layer(nn.Linear):
 class Pass(nn.Module):
     def __init__(self) -> None:
         super().__init__()
-        self.shared = Layer(3 * ZONES + 2, FRAME_WIDTH)
-        self.frame = Layer(ZONES + 1, FRAME_WIDTH)
-        self.trust = Layer(FRAME_WIDTH, 2 * ZONES)
-        self.block = Layer(4 * BANDS + ZONES + 3, BLOCK_WIDTH)
-        self.deep = Layer(BLOCK_WIDTH, BLOCK_WIDTH)
-        self.gains = Layer(BLOCK_WIDTH, 2 * BANDS + 1)
+        for name, (outputs, inputs) in LAYERS.items():
+            self.add_module(name, Layer(inputs, outputs))
         self.slopes = nn.Parameter(torch.tensor([-0.5, 0.7, 0.3, 0, 0.2])[:, None].repeat(1, 64))
         self.window = nn.Parameter(torch.sin(torch.pi * (torch.arange(8) + 0.5) / 8).log() * 0.7)
         self.trust.weight.data *= 0.1
@@ -96,30 +92,15 @@ class Pass(nn.Module):
         tile: Tensor,
         distances: Tensor,
         is_colour: Tensor,
-        shifts: list[tuple[int, int]],
+        shifts: Shifts,
     ) -> Tensor:
         """Each example has its own `tile`, which is the pixels for each of the noise's cells."""
         count, frames, height, width = stacks.shape
-        rows, columns = -(-height // 8) + 1, -(-width // 8) + 1
-        places, cells = [], []
-        for shift in shifts:
-            ys, xs = (
-                torch.arange(8 * n) + by - 8 for n, by in zip((rows, columns), shift, strict=True)
-            )
-            places.append((ys.view(-1, 8).T[:, None, :, None], xs.view(-1, 8).T[None, :, None, :]))
-            y, x = ((at[4::8] // tile[:, None]).clamp(min=0) for at in (ys, xs))
-            y, x = (
-                torch.minimum(at, (n - 1) // tile[:, None]) for at, n in ((y, height), (x, width))
-            )
-            cells.append((y[:, :, None] * noise.shape[-1] + x[:, None]).flatten(1))
-        ys, xs = (torch.stack(each, 2) for each in zip(*places, strict=True))
-        inside = ((ys >= 0) & (ys < height) & (xs >= 0) & (xs < width)).reshape(64, 1, -1)
-        at = (_mirrored(ys, height) * width + _mirrored(xs, width)).reshape(64, 1, -1)
-        blocks = at.shape[-1]
-        at = (at + height * width * torch.arange(count)[:, None]).flatten()
-        cells = (
-            torch.cat(cells, 1) + noise[0, 0, 0].numel() * torch.arange(count)[:, None]
-        ).flatten()
+        at, inside, middles = _grids(height, width, shifts)
+        blocks, examples = at.shape[-1], torch.arange(count)[:, None]
+        at = (at + height * width * examples).flatten()
+        down, across = (each // tile[:, None] for each in middles)
+        cells = (down * noise.shape[-1] + across + noise[0, 0, 0].numel() * examples).flatten()
         results, weights = self.on_blocks(
             stacks.transpose(0, 1).flatten(1)[:, at].view(frames, 64, -1),
             pilots.flatten().index_select(0, at).view(64, -1),
@@ -138,6 +119,22 @@ class Pass(nn.Module):
 
 def _mirrored(at: Tensor, size: int) -> Tensor:
     return size - 1 - (size - 1 - at.abs()).abs()
+
+
+def _grids(height: int, width: int, shifts: Shifts) -> tuple[Tensor, Tensor, list[Tensor]]:
+    """Gives each block's pixels, which of them lie in the picture, and its middle's y and x."""
+    grids = [
+        torch.cartesian_prod(torch.arange(down - 8, height, 8), torch.arange(across - 8, width, 8))
+        for down, across in shifts
+    ]
+    tops, lefts = torch.cat(grids).T
+    ys, xs = (
+        tops + torch.arange(64)[:, None, None] // 8,
+        lefts + torch.arange(64)[:, None, None] % 8,
+    )
+    inside = (ys >= 0) & (ys < height) & (xs >= 0) & (xs < width)
+    middles = [(tops + 4).clamp(0, height - 1), (lefts + 4).clamp(0, width - 1)]
+    return _mirrored(ys, height) * width + _mirrored(xs, width), inside, middles
 
 
 def _doubled(planes: Tensor) -> Tensor:
@@ -160,7 +157,7 @@ class Filter(nn.Module):
         tile: Tensor,
         distances: Tensor,
         is_colour: Tensor,
-        shifts,
+        shifts: Shifts,
     ) -> Tensor:
         """Cleans the stacks at a quarter of their size, and enlarges the results."""
         blurred = functional.avg_pool2d(functional.pad(small[:, :1], (2,) * 4, "reflect"), 5, 1)

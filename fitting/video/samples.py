@@ -41,37 +41,45 @@ def _energies(errors: Planes, steps: Steps) -> Planes:
     return np.stack([sums[stacks.OWN], sums[stacks.TO_EACH].mean(axis=0) / 2])
 
 
-def _sample(rng: Rng, take: Take, stored: Clip, sigmas: tuple[float, float]) -> Sample:
-    frame = int(rng.integers(FRAMES) if rng.random() < 0.4 else rng.integers(3, FRAMES - 3))
+def _tracks(rng: Rng, clip: Clip, frame: int) -> list[Track]:
     count = NEIGHBOURS if rng.random() < 0.95 else int(rng.integers(4))
-    moments = [Moment.of(_planes(stored, n)) for n in range(FRAMES)]
+    moments = [Moment.of(_planes(clip, n)) for n in range(FRAMES)]
     for offset in sorted(range(-frame, FRAMES - frame), key=abs)[1 : count + 1]:
         direction = int(np.sign(offset))
         moments[frame + offset - direction].link(moments[frame + offset], direction)
-    tracks = tracks_from(moments, frame, count, thorough=rng.random() < 0.6)
+    return tracks_from(moments, frame, count, thorough=rng.random() < 0.6)
+
+
+def _of_plane(rng: Rng, stack: Planes, truth: Planes, added: Planes, steps: Steps) -> Sample:
+    """`added` is the noise that the frame had before it was encoded."""
+    # What a codec loses of the picture is an error too, but none that a filter can take out.
+    noise = np.minimum(_energies(stack - truth, steps), _energies(added[None], steps)[:1])
+    top, left = corner = TILE * rng.integers((len(added) - CROP) // TILE + 1, size=2)
+    crop = np.s_[..., top : top + CROP, left : left + CROP]
+    padded = stack[np.arange(1 + NEIGHBOURS) % len(stack)] - MIDDLE
+    wanted = truth[0] if added.any() else stack[0]  # Clean footage is to be left as it is.
+    return {
+        "features": features_of(stack, steps, TILES),
+        "noise": np.log(noise + 1e-3),
+        "corner": corner,
+        "stack": padded[crop],
+        "truth": wanted[crop] - MIDDLE,
+        "coarse": halve(halve(padded)),
+    }
+
+
+def _sample(rng: Rng, take: Take, stored: Clip, sigmas: tuple[float, float]) -> Sample:
+    frame = int(rng.integers(FRAMES) if rng.random() < 0.4 else rng.integers(3, FRAMES - 3))
+    tracks = _tracks(rng, stored, frame)
     seen, truth = _stacks(stored, frame, tracks), _stacks(take.truth, frame, tracks)
-    added = [a - b for a, b in zip(_planes(take.noisy, frame), [t[0] for t in truth], strict=True)]
-    sample: dict[str, list[np.ndarray]] = {name: [] for name in ("features", "noise", "corner")}
-    sample |= {"stack": [], "truth": []}
-    for number, (stack, clean, steps) in enumerate(zip(seen, truth, STEPS, strict=True)):
-        # What a codec loses of the picture is an error too, but none that a filter can take out.
-        noise = np.minimum(
-            _energies(stack - clean, steps), _energies(added[number][None], steps)[:1]
-        )
-        corner = TILE * rng.integers((len(stack[0]) - CROP) // TILE + 1, size=2)
-        crop = np.s_[..., corner[0] : corner[0] + CROP, corner[1] : corner[1] + CROP]
-        padded = stack[np.arange(1 + NEIGHBOURS) % len(stack)] - MIDDLE
-        sample["features"].append(features_of(stack, steps, TILES))
-        sample["noise"].append(np.log(noise + 1e-3))
-        sample["corner"].append(corner)
-        sample["stack"].append(padded[crop])
-        sample["truth"].append((stack if take.noisy is take.truth else clean)[0][crop] - MIDDLE)
-        sample.setdefault("coarse_chroma" if number else "coarse_luma", []).append(
-            halve(halve(padded))
-        )
-    distances = [abs(track.offset) for track in tracks] + [0] * (NEIGHBOURS - count)
-    whole = sample | {"distances": distances, "sigmas": [sigmas[0], sigmas[1], sigmas[1]]}
-    return {name: np.array(values, np.float16) for name, values in whole.items()}
+    added = map(np.subtract, _planes(take.noisy, frame), _planes(take.truth, frame))
+    planes = [_of_plane(rng, *each) for each in zip(seen, truth, added, STEPS, strict=True)]
+    lists = {name: [plane[name] for plane in planes] for name in planes[0]}
+    coarse, missing = lists.pop("coarse"), [0] * (NEIGHBOURS - len(tracks))
+    lists |= {"coarse_luma": coarse[:1], "coarse_chroma": coarse[1:]}
+    lists |= {"distances": [abs(track.offset) for track in tracks] + missing}
+    lists |= {"sigmas": [*sigmas, sigmas[1]]}
+    return {name: np.array(values, np.float16) for name, values in lists.items()}
 
 
 def samples_of(seed: int, number: int) -> list[Sample]:

@@ -16,41 +16,49 @@ _down, _across = np.indices((3, 3)).reshape(2, -1) - 1
 _IS_RING = (_down != 0) | (_across != 0)
 
 
+def _flashes(
+    noisy: list[Planes], result: list[Planes], unit: Planes | np.float32
+) -> tuple[np.ndarray, ...]:
+    """Gives the (channel, y, x) of the pixels of each flash.
+
+    Both lists hold a frame between its neighbours, and `unit` is its noise deviation by place.
+    """
+    before, own, after = result
+    change = noisy[1] - before
+    c, y, x = np.unravel_index(np.flatnonzero(np.abs(change) > SUDDEN * unit), change.shape)
+    _, height, width = change.shape
+
+    def around(step: int) -> tuple[np.ndarray, ...]:
+        rows, columns = y[:, None] + step * _down, x[:, None] + step * _across
+        return c[:, None], rows.clip(0, height - 1), columns.clip(0, width - 1)
+
+    def ring(planes: Planes, step: int) -> Planes:
+        return planes[around(step)][:, _IS_RING]
+
+    unit = np.broadcast_to(unit, change.shape)[c, y, x]
+    value, sign = noisy[1][c, y, x], np.sign(change[c, y, x]) / unit
+    is_flash = sign * (value - after[c, y, x]) > SUDDEN
+    is_flash &= (sign[:, None] * (value[:, None] - ring(own, 2))).min(axis=1) > ALONE
+    is_flash &= (sign > 0) | (before[c, y, x] > NEAR_BLACK * unit)
+    # The noise may be stronger here than its model says, so what was removed nearby counts too.
+    pairs = zip(noisy, result, strict=True)
+    removed = np.hstack([ring(a, step) - ring(b, step) for a, b in pairs for step in (2, 3, 4)])
+    is_flash &= np.abs(change[c, y, x]) > SUDDEN * np.sqrt(np.square(removed).mean(axis=1))
+    return tuple(each[is_flash] for each in around(1))
+
+
 def keep_flashes(
     noisy: Planes, result: Planes, model: NoiseModel, variance: Planes | None, threads: int
 ) -> None:
     """Puts the measured values of their 3x3 pixels into `result`, which has two frames or more."""
-    _, frames, height, width = noisy.shape
-    found = []
+    frames, found = noisy.shape[1], []
+    scores = [in_deviations(planes, model) for planes in (noisy, result)]
 
     def search(z: int) -> None:
-        def scores(planes: Planes, frame: int) -> Planes:
-            return in_deviations(planes[:, frame : frame + 1], model)[:, 0]
-
-        earlier, later = abs(z - 1), z + 1 if z + 1 < frames else z - 1
-        measured = scores(noisy, z)
-        change = measured - scores(result, earlier)
-        least = SUDDEN if variance is None else SUDDEN * np.sqrt(variance[:, z])
-        c, y, x = np.unravel_index(np.flatnonzero(np.abs(change) > least), change.shape)
-        if not len(c):
-            return
-        unit = 1 if variance is None else np.sqrt(variance[0, z, y, x])
-        value, sign = measured[c, y, x], np.sign(change[c, y, x]) / unit
-
-        def around(step: int) -> tuple[np.ndarray, ...]:
-            rows, columns = y[:, None] + step * _down, x[:, None] + step * _across
-            return c[:, None], rows.clip(0, height - 1), columns.clip(0, width - 1)
-
-        above_ring = sign[:, None] * (value[:, None] - scores(result, z)[around(2)][:, _IS_RING])
-        is_flash = sign * (value - scores(result, later)[c, y, x]) > SUDDEN
-        is_flash &= above_ring.min(axis=1) > ALONE
-        is_flash &= (sign > 0) | (scores(result, earlier)[c, y, x] > NEAR_BLACK * unit)
-        # The noise may be stronger here than its model says, so what was removed nearby counts too.
-        places = [around(step) for step in (2, 3, 4)]
-        removed = [(scores(noisy, f) - scores(result, f)) for f in (earlier, z, later)]
-        nearby = np.hstack([each[at][:, _IS_RING] for each in removed for at in places])
-        is_flash &= np.abs(change[c, y, x]) > SUDDEN * np.sqrt(np.square(nearby).mean(axis=1))
-        channels, rows, columns = (each[is_flash] for each in around(1))
+        three = abs(z - 1), z, z + 1 if z + 1 < frames else z - 1
+        given, cleaned = ([planes[:, n] for n in three] for planes in scores)
+        unit = np.float32(1) if variance is None else np.sqrt(variance[:, z])
+        channels, rows, columns = _flashes(given, cleaned, unit)
         found.append((channels, z, rows, columns))
 
     side_by_side(search, range(frames), threads)
