@@ -224,6 +224,8 @@ class _Reader:
         for key in chosen.keys() & entries.keys():
             chosen[key] = self.value(key, entries[key], Spec("", str, choices=tuple(methods.NAMES)))
         method, for_video = chosen.values()
+        if self.lineage and for_video and not methods.get(for_video).follows_motion:
+            raise self.error(entries["video_method"], "video_method must be mctf or ridge")
         if not tables.get(method):
             raise self.error(root, "give a default 'method' and its rows, or 'extends: balanced'")
         described = entries.get("description")

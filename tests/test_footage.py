@@ -259,3 +259,22 @@ def test_the_night_clip_is_calmer_in_every_frame(nlm, shared):
     )
     roughness = [np.abs(np.diff(each, 2)).mean(axis=1) for each in (given, result)]
     assert (roughness[1] < 0.8 * roughness[0]).all()
+
+
+@pytest.mark.parametrize("sigma", [8, 10, 14])
+def test_a_rough_sigma_still_follows_motion_in_every_frame(sigma):
+    truth = panning(8)[0]
+    given = [as_bytes(noisy(truth, 10))]
+    [alone], [joined] = (denoised(given, sigma=sigma, temporal=flag) for flag in (False, True))
+    assert gains(truth, alone, joined).min() > 0
+
+
+@pytest.mark.parametrize("options", [{}, {"sigma": 7}])
+def test_what_a_mask_hides_has_no_say(options):
+    given, mask = grainy(panning(5)), np.indices((SIDE, SIDE))[1] < 70
+    garbled = [each.copy() for each in given]
+    for plane in garbled:
+        plane[..., plane.shape[2] * 70 // SIDE :] //= 3
+    first, second = (denoised(each, mask=mask, **options) for each in (given, garbled))
+    assert (first[0] == second[0])[:, mask].all() and (second[0] == garbled[0])[:, ~mask].all()
+    assert rms(first[0][:, mask], given[0][:, mask]) > 3

@@ -71,10 +71,9 @@ def command(**values: Any) -> int:
 
 def method_command(name: str) -> click.Command:
     about = inspect.getdoc(import_module(f"nlm_cli.methods.{name}"))
-    examples = (
-        f"\b\nExamples:\n  nlm {name} img.png --sigma 20\n"
-        f"  nlm {name} img.png --profile fast --window 15"
-    )
+    has_window = "window" in specs_of(methods.get(name).parameters)
+    second = "img.png --profile fast --window 15" if has_window else "clip.mp4 --profile fast"
+    examples = f"\b\nExamples:\n  nlm {name} img.png --sigma 20\n  nlm {name} {second}"
 
     @click.command(
         name,

@@ -63,6 +63,12 @@ def _usual(profile: Profile, given: Set[str]) -> str:
     return other if given and other and _declares(other, given) else profile.method
 
 
+def _changed_for(given: Set[str], name: str, other: str) -> Note:
+    text = f"{other} was used instead of {name}, as it has {' and '.join(sorted(given))}"
+    advice = "to keep {name}, add {--method:{name}} and set only its parameters"
+    return Note("method_changed", text, advice, {"name": name})
+
+
 def _for_volumes(profile: Profile, chosen: str | None, given: Set[str]) -> tuple[str, list[Note]]:
     name = chosen or profile.method
     method = methods.get(name)
@@ -75,9 +81,7 @@ def _for_volumes(profile: Profile, chosen: str | None, given: Set[str]) -> tuple
         is_for_other = given and _declares(other, given)
         if chosen or not (method.needs_volume_rows and is_for_other):
             return name, []
-        text = f"{other} was used instead of {name}, as it has {' and '.join(sorted(given))}"
-        advice = "to keep {name}, add {--method:{name}} and set only its parameters"
-        return other, [Note("method_changed", text, advice, {"name": name})]
+        return other, [_changed_for(given, name, other)]
     if chosen:
         able = (n for n in methods.NAMES if n != name and methods.get(n).filters_volumes)
         raise UsageError(f"{obstacle}; use {' or '.join(able)}")
@@ -111,6 +115,8 @@ def make_settings(options: Options, is_video: bool = False) -> Settings:
         name, notes = _for_volumes(profile, options.method, given.keys())
     if options.temporal:
         name = _for_sequences(profile, options.method, given.keys(), is_video)
+        if is_video and not options.method and profile.video_method not in ("", name):
+            notes.append(_changed_for(given.keys(), profile.video_method, name))
     declared = methods.get(name).parameters
     try:
         parameters = check_values(declared, given)

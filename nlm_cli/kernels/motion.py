@@ -3,11 +3,13 @@
 Each cell of 8x8 pixels has one vector, to where another frame shows it.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from nlm_cli.kernels import _native
+from nlm_cli.kernels.planes import halve
 from nlm_cli.kernels.runtime import Planes, active_tier, require_shape
 
 CELL = 8
@@ -33,6 +35,10 @@ class Fit(NamedTuple):
 
 def grid_of(shape: tuple[int, ...]) -> tuple[int, int]:
     return -(-shape[-2] // CELL), -(-shape[-1] // CELL)
+
+
+def cell_means(values: NDArray[Any]) -> Planes:
+    return halve(halve(halve(values)))
 
 
 def warp(other: Planes, vectors: Planes, output: Planes) -> None:

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from nlm_cli.core.parameters import choice, whole
-from nlm_cli.kernels.planes import halve
+from nlm_cli.kernels.motion import cell_means
 from nlm_cli.kernels.runtime import Planes, Runtime
 from nlm_cli.kernels.stacks import MOST_FRAMES, BandNoise
 from nlm_cli.methods._interface import Method, Noisy
@@ -42,7 +42,7 @@ def _noise(noisy: Noisy, channel: int, frame: int) -> BandNoise:
     if noisy.variance is None:
         return white_noise(np.full((1, 1), noisy.sigma**2))
     own = noisy.variance[min(channel, len(noisy.variance) - 1), frame]
-    return white_noise(halve(halve(halve(own))) * noisy.sigma**2)
+    return white_noise(cell_means(own) * noisy.sigma**2)
 
 
 def run(noisy: Noisy, p: Parameters, runtime: Runtime) -> Planes:

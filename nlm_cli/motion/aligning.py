@@ -8,7 +8,7 @@ import numpy as np
 
 from nlm_cli.kernels.motion import grid_of, warp
 from nlm_cli.kernels.runtime import Planes
-from nlm_cli.motion.flow import Pyramid, chained, neighbours_of, pyramid_of, refined, rough_motion
+from nlm_cli.motion.flow import Pyramid, chained, improved, neighbours_of, pyramid_of, rough_motion
 
 Steps = tuple[int, int]  # how many of the first plane's pixels one of another's spans
 
@@ -46,7 +46,7 @@ def tracks_from(moments: Sequence[Moment], index: int, count: int, thorough: boo
         if offset != direction:
             vectors = chained(found[offset - direction], vectors)
         guesses = neighbours_of(vectors) if thorough else []
-        found[offset] = refined(frame, moments[index + offset].planes[0], vectors, guesses)
+        found[offset] = improved(frame, moments[index + offset].planes[0], vectors, guesses)
     return [Track(*pair) for pair in found.items()]
 
 

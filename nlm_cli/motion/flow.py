@@ -41,7 +41,7 @@ def _stepped(field: Planes, structure: Planes, cost: Planes, pull: Planes) -> Pl
     return field + (step / (down * across - both * both)).clip(-LONGEST_STEP, LONGEST_STEP)
 
 
-def refined(frame: Planes, other: Planes, field: Planes, guesses: list[Planes]) -> Planes:
+def improved(frame: Planes, other: Planes, field: Planes, guesses: list[Planes]) -> Planes:
     """Picks for each cell among its vector, the other guesses and no motion, and improves that."""
     fields = np.stack([field, *guesses, np.zeros_like(field)])
     fit = fit_of(frame, other, fields)
@@ -74,7 +74,7 @@ def rough_motion(frame: Pyramid, other: Pyramid, shape: tuple[int, ...]) -> Plan
     field = np.zeros((2, *grid_of(frame[-1].shape)), np.float32)
     for level in reversed(range(len(frame))):
         guesses = neighbours_of(field) + (list(field + JUMPS) if level else [])
-        field = refined(frame[level], other[level], field, guesses)
+        field = improved(frame[level], other[level], field, guesses)
         field = _finer(field, grid_of(frame[level - 1].shape if level else shape))
     return field
 

@@ -2,7 +2,6 @@
 
 import functools
 from collections.abc import Mapping, Sequence
-from importlib.resources import files
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +10,7 @@ from nlm_cli.kernels.motion import CELL
 from nlm_cli.kernels.planes import double, doubled, halve, local_means
 from nlm_cli.kernels.runtime import Planes
 from nlm_cli.kernels.stacks import BANDS, WEIGHT_SHAPES, BandNoise, merge_stack
+from nlm_cli.kernels.weights import weights_in
 
 PASSES = "coarse", "first", "second"
 # Any run of 2, 4 or 8 of these spreads evenly. A codec's own grid, whose seams stay, comes late.
@@ -30,13 +30,12 @@ class Effort(NamedTuple):
 
 @functools.cache
 def shipped_weights() -> Mapping[str, Planes]:
-    with files(__package__).joinpath("weights.npz").open("rb") as file, np.load(file) as stored:
-        return {
-            name: np.concatenate(
-                [stored[f"{name}.{part}"].ravel() for part in WEIGHT_SHAPES], dtype="f4"
-            )
-            for name in PASSES
-        }
+    """Gives each pass's weights in one row, as the kernel takes them."""
+    stored = weights_in(__package__)
+    return {
+        name: np.concatenate([stored[f"{name}.{part}"].ravel() for part in WEIGHT_SHAPES])
+        for name in PASSES
+    }
 
 
 def _reduced(noise: BandNoise) -> BandNoise:

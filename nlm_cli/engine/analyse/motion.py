@@ -4,6 +4,7 @@ import itertools
 
 import numpy as np
 
+from nlm_cli.kernels.motion import cell_means
 from nlm_cli.kernels.neighbourhoods import Mask
 from nlm_cli.kernels.planes import halve
 from nlm_cli.kernels.runtime import Planes
@@ -13,12 +14,12 @@ ABOVE_NOISE = 6  # times what noise alone changes a cell by, in variance
 UNRELATED = 0.5  # a change of this share of two frames' variances leaves half their likeness
 ABRUPT, ABRUPT_SHARE = 8, 0.1  # a smaller one is a cut if it is this many times those beside it
 MOVED = 0.5  # a change beyond the noise's own, as a share of it
-CALM = (
-    0.4,
-    2.0,
-)  # A cell whose fine detail lies between these shares of the noise shows only that.
+CALM = (0.35, 2.0)  # Fine detail between these shares of the noise may be that noise.
 FRESH = 0.58  # If less of that is new in the next frame, going frame by frame is better.
-FEWEST_CELLS = 8
+FEWEST_CELLS = 16
+CALMEST = 0.15  # the share of the cells that is taken to show noise alone
+MATCHING = 3.0  # A cell that matches changes by fewer noise variances, beside half its detail.
+MOST_WEIGHT, MATCHED = 3.0, 0.4  # A cell counts by its detail, and this share must match.
 FOLLOWED = 0.3  # Frames help each other if this share of their cells moves slowly enough.
 SEEN_SIDE = 256  # Motion is judged on frames that are halved to about this size.
 
@@ -42,7 +43,7 @@ def new_frames(planes: Planes) -> Mask:
 
 def shots_of(planes: Planes, sigma: float) -> list[slice]:
     """Gives the frames between cuts. In cells of 8x8 pixels, motion changes little."""
-    cells = halve(halve(halve(planes)))
+    cells = cell_means(planes)
     changes, variances = _changes(cells), cells.var(axis=(2, 3), dtype=float).mean(axis=0)
     contrast = variances[1:] + variances[:-1]
     padded = np.pad(changes, 1)
@@ -52,19 +53,41 @@ def shots_of(planes: Planes, sigma: float) -> list[slice]:
     return _between(is_cut)
 
 
-def _sharing_noise(frames: Planes, variance: Planes | np.float32) -> Mask:
-    """Tells where a frame's calm cells show the same noise as those of the one before."""
-    rows = np.s_[:, :: max(frames.shape[1] // SEEN_SIDE, 1), 1:]
-    deviations = np.sqrt(2 * np.broadcast_to(variance, frames.shape)[rows])
-    steps = np.diff(frames[rows[:2]], axis=2) / deviations
+def _share_noise(first: Planes, second: Planes, variance: Planes) -> bool:
+    """Tells whether the calmest cells of two frames show the same noise, of about this variance."""
+    rows = np.s_[:: max(len(first) // SEEN_SIDE, 1)]
+    steps = np.diff([first[rows], second[rows]], axis=2) / np.sqrt(2 * variance[rows, 1:])
     own, changes = (
-        halve(halve(halve(np.square(each)))) for each in (steps, np.diff(steps, axis=0))
+        cell_means(np.square(steps)).mean(axis=0),
+        cell_means(np.square(steps[1] - steps[0])),
     )
-    both = own[1:] + own[:-1]
-    is_calm = (both > 2 * CALM[0]) & (both < 2 * CALM[1])
-    is_stale = is_calm & (changes < FRESH * both)
-    calm, stale = (each.sum(axis=(1, 2)) for each in (is_calm, is_stale))
-    return (calm >= FEWEST_CELLS) & (2 * stale > calm)
+    if np.count_nonzero(own) < FEWEST_CELLS:
+        return False
+    level = np.quantile(own[own > 0], CALMEST)
+    is_calm = (own > 0) & (own <= level)
+    return bool(
+        CALM[0] < level < CALM[1] and np.median(changes[is_calm] / own[is_calm]) < 2 * FRESH
+    )
+
+
+def is_on_its_own(stack: Planes, variance: Planes) -> bool:
+    """Tells whether the frames that were moved onto the first clearly cannot help it.
+
+    They may show other things, or the same noise. `variance` is each pixel's.
+    """
+    own, nearest = stack[0], stack[1:3]
+    if len(stack) == 1 or own.shape[1] < 2:
+        return len(stack) == 1
+    if all(_share_noise(own, other, variance) for other in nearest):
+        return True
+    spread = cell_means(np.square(own)) - np.square(cell_means(own))
+    noise = np.maximum(cell_means(variance), np.quantile(spread, CALMEST))  # It may be understated.
+    detail = np.maximum(spread - noise, 0)
+    changes = cell_means(np.square(nearest - own)).min(axis=0)
+    weights = np.minimum(detail / noise, MOST_WEIGHT)
+    return bool(
+        (weights * (changes < MATCHING * noise + detail / 2)).sum() < MATCHED * weights.sum()
+    )
 
 
 def _too_fast(frames: Planes, limit: float) -> Mask:
@@ -79,7 +102,8 @@ def helpful_stretches(frames: Planes, variance: Planes | np.float32, limit: floa
     """Cuts (z, y, x) frames where their white noise repeats, or they move over `limit` pixels."""
     if len(frames) < 2 or frames.shape[2] < 2:
         return [slice(0, len(frames))]
-    return _between(_sharing_noise(frames, variance) | _too_fast(frames, limit))
+    triples = zip(frames, frames[1:], np.broadcast_to(variance, frames.shape), strict=False)
+    return _between(np.array([_share_noise(*each) for each in triples]) | _too_fast(frames, limit))
 
 
 def moves(planes: Planes, sigma: float) -> bool:

@@ -9,7 +9,9 @@ from nlm_cli.core.notes import Note
 from nlm_cli.core.source import Array, Source
 from nlm_cli.core.video import FrameLayout
 from nlm_cli.engine.analyse.findings import Findings
+from nlm_cli.engine.analyse.holes import filled
 from nlm_cli.engine.analyse.levels import Levels
+from nlm_cli.engine.analyse.motion import is_on_its_own
 from nlm_cli.engine.analyse.runs import doubt_about_units, given_noise
 from nlm_cli.engine.render.filtering import parameters_for
 from nlm_cli.engine.settings import Settings
@@ -17,11 +19,9 @@ from nlm_cli.engine.video.channels import Channel
 from nlm_cli.engine.video.colours import Colours
 from nlm_cli.engine.video.drafts import Draft, all_finished
 from nlm_cli.engine.video.parts import CHROMA, LUMA
-from nlm_cli.kernels.motion import grid_of
-from nlm_cli.kernels.runtime import Runtime
+from nlm_cli.kernels.runtime import Planes, Runtime
 from nlm_cli.kernels.stacks import BandNoise
 from nlm_cli.methods.mctf import Parameters
-from nlm_cli.motion.refining import is_helped
 from nlm_cli.motion.repeats import Samples
 from nlm_cli.motion.sequence import Aligned, Aligner, Result, frames_at_once
 from nlm_cli.noise.footage.laws import is_white, white_variance
@@ -81,18 +81,23 @@ class AlignedStream:
             each.cleaned(stack, frame.distances, noise, p.effort) for each, stack, noise in planes
         ]
         alone: list[Array | None] = [None] * len(cleaned)
-        variance = white_variance(noises[0], grid_of(frame.stacks[0].shape))
-        if variance is not None and not is_helped(frame.stacks[0], variance):
-            for channel, own in zip(by_plane, (LUMA, CHROMA), strict=False):
-                if is_white(noises[own][0]):
-                    alone[own] = channel.alone(frame.samples[own])
-        if variance is not None and p.finish == "ridge" and alone[0] is None and not luma.is_idle:
-            due = variance * np.float32(luma.settings.strength**2)
-        else:
-            due = None
-        return Draft(
-            frame.first, by_plane, frame.samples, frame.stacks[0][0].copy(), cleaned, due, alone
-        )
+        stack, due = frame.stacks[0], None
+        if (variance := white_variance(noises[0], stack.shape)) is not None:
+            if not self.colours.layout.is_rgb and is_on_its_own(stack, variance):
+                for channel, own in zip(by_plane, (LUMA, CHROMA), strict=False):
+                    if is_white(noises[own][0]):
+                        alone[own] = channel.alone(frame.samples[own])
+            elif p.finish == "ridge" and not luma.is_idle:
+                due = variance * np.float32(luma.settings.strength**2)
+        return Draft(frame.first, by_plane, frame.samples, stack[0].copy(), cleaned, due, alone)
+
+    def _planes(self, samples: Samples) -> list[Planes]:
+        """What a mask hides must have no say, so it is filled from the rest."""
+        masks = (channel.settings.content.mask for channel in self.by_plane)
+        return [
+            plane if mask is None else filled(plane[None, None], ~mask[None])[0, 0]
+            for plane, mask in zip(self.colours.planes(samples), masks, strict=True)
+        ]
 
     def aligned(
         self,
@@ -107,7 +112,7 @@ class AlignedStream:
         self._settle(first)
         steps, p = [channel.steps for channel in self.by_plane], self.parameters
         thorough = p.tracking == "thorough"
-        aligner = Aligner(work, steps, p.neighbours, thorough, self.colours.planes, only=only)
+        aligner = Aligner(work, steps, p.neighbours, thorough, self._planes, only=only)
         yield from aligner.results(itertools.chain([first], coming), self.runtime.threads)
 
     def denoised(self, frames: Iterable[Samples]) -> Iterator[Samples]:

@@ -11,7 +11,7 @@ from nlm_cli.engine.settings import Settings
 from nlm_cli.engine.streaming import Stream
 from nlm_cli.engine.video.colours import Colours
 from nlm_cli.engine.video.stacked import StackStream
-from nlm_cli.kernels.planes import halve
+from nlm_cli.kernels.motion import cell_means
 from nlm_cli.kernels.runtime import Planes, Runtime
 from nlm_cli.kernels.stacks import BandNoise
 from nlm_cli.motion.aligning import Steps
@@ -43,7 +43,7 @@ class Channel:
         deviations = np.full((1, 1), self.given.sigma) if deviations is None else deviations
         deviations = deviations.reshape(deviations.shape[-2:]).astype(float)
         deviations *= self.colours.gain * self.colours.noise_share
-        return white_noise(halve(halve(halve(np.square(deviations.clip(0, 1e9))))))
+        return white_noise(cell_means(np.square(deviations.clip(0, 1e9))))
 
     @cached_property
     def inside(self) -> Array | None:

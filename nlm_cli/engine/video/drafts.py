@@ -10,8 +10,6 @@ import numpy as np
 from nlm_cli.core.source import Array
 from nlm_cli.engine.video.channels import Channel
 from nlm_cli.kernels.bands import concurrently
-from nlm_cli.kernels.motion import CELL
-from nlm_cli.kernels.planes import enlarged
 from nlm_cli.kernels.runtime import Planes, Runtime
 from nlm_cli.motion.refining import refined
 from nlm_cli.motion.repeats import Samples
@@ -23,7 +21,7 @@ class Draft(NamedTuple):
     samples: Samples
     noisy: Planes  # luma
     cleaned: list[Planes]
-    variance: Planes | None  # of luma, by cell, if a refining pass is due
+    variance: Planes | None  # of luma, if a refining pass is due
     alone: list[Array | None]  # the results of planes that went frame by frame
 
 
@@ -37,8 +35,7 @@ def finished(draft: Draft, beside: Callable[[], list[Draft]]) -> list[Array]:
             np.array([f.noisy for f in frames]),
             np.array([f.cleaned[0] for f in frames]),
         )
-        variance = enlarged(draft.variance[None, None], CELL, luma.shape)[0]
-        luma = refined(noisy, cleaned, variance.repeat(len(frames), 0), Runtime())[own]
+        luma = refined(noisy, cleaned, np.broadcast_to(draft.variance, noisy.shape), Runtime())[own]
     if grain := channel.settings.grain:
         luma = luma + grain * (draft.noisy - luma)
     results = channel.colours.samples([luma, *chroma])

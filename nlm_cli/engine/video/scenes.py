@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from nlm_cli.kernels.planes import halve
+from nlm_cli.kernels.motion import cell_means
 from nlm_cli.kernels.runtime import Planes
 from nlm_cli.motion.repeats import Samples
 
@@ -17,7 +17,7 @@ NEAR = 4  # frames
 
 def _thumbnail(frame: Samples, peak: int) -> Planes:
     """Averaging takes the noise out, which would pass for contrast and for change."""
-    return halve(halve(halve(np.multiply(frame[0], 255 / peak, dtype=np.float32, order="C"))))
+    return cell_means(np.multiply(frame[0], 255 / peak, dtype=np.float32, order="C"))
 
 
 def is_black(frame: Samples, peak: int) -> bool:

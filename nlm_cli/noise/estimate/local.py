@@ -1,9 +1,7 @@
 """Measures the noise at each place with a small convolutional network, and how sure that is."""
 
-import functools
 from collections.abc import Mapping
 from dataclasses import dataclass
-from importlib.resources import files
 
 import numpy as np
 
@@ -12,6 +10,7 @@ from nlm_cli.kernels.colour import to_opponent, to_rgb
 from nlm_cli.kernels.neighbourhoods import Mask, box_means
 from nlm_cli.kernels.planes import enlarged, halve
 from nlm_cli.kernels.runtime import Planes
+from nlm_cli.kernels.weights import weights_in
 from nlm_cli.noise.estimate.cell_features import (
     BLANK,
     OF_EQUAL,
@@ -45,10 +44,8 @@ class Local:
         return np.square(self.detail) > BLANK
 
 
-@functools.cache
 def shipped_weights() -> Mapping[str, Planes]:
-    with files(__package__).joinpath("weights.npz").open("rb") as file, np.load(file) as stored:
-        return {name: values.astype(np.float32, order="C") for name, values in stored.items()}
+    return weights_in(__package__)
 
 
 def _as_tiles(cells: Planes) -> Planes:

@@ -5,10 +5,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from nlm_cli.kernels.motion import CELL
 from nlm_cli.kernels.runtime import Planes
 from nlm_cli.kernels.stacks import BAND_OF, BAND_SIZES, BANDS, BandNoise
 from nlm_cli.noise.expected import by_brightness, octaves_of
+from nlm_cli.noise.footage.measuring import LEAST_VARIANCE
 from nlm_cli.noise.model import LATEST, NoiseModel, Values
 
 SCALES = 4
@@ -34,13 +34,13 @@ def is_white(noise: BandNoise) -> bool:
     return bool(bands.min() > WHITE * bands.max() and bands.min() > FAINTEST_WHITE)
 
 
-def white_variance(noise: BandNoise, grid: tuple[int, int]) -> Planes | None:
-    """Gives the variance in each of luma's cells of 8x8 pixels, if the noise is white."""
+def white_variance(noise: BandNoise, shape: tuple[int, ...]) -> Planes | None:
+    """Gives the variance in each pixel of a plane of this shape, if the noise is white."""
     if not is_white(noise):
         return None
-    variance = np.maximum(total_variance(noise.variances.sum(axis=0)), FAINTEST_WHITE / 100)
-    for axis, (count, tile) in enumerate(zip(grid, noise.tile, strict=True)):
-        variance = variance.take(np.arange(count) * CELL // tile, axis, mode="clip")
+    variance = np.maximum(total_variance(noise.variances.sum(axis=0)), LEAST_VARIANCE)
+    for axis in -1, -2:
+        variance = variance.take(np.arange(shape[axis]) // noise.tile[axis], axis, mode="clip")
     return variance
 
 

@@ -1,14 +1,13 @@
 """Measures a frame's noise by tile and by band with a small network, which sees all its planes."""
 
-import functools
 from collections.abc import Mapping, Sequence
-from importlib.resources import files
 
 import numpy as np
 
 from nlm_cli.kernels.cells import convolved
 from nlm_cli.kernels.runtime import Planes
 from nlm_cli.kernels.stacks import BANDS, BandNoise
+from nlm_cli.kernels.weights import weights_in
 from nlm_cli.motion.aligning import Steps
 from nlm_cli.noise.footage.features import (
     BRIGHTNESS,
@@ -24,10 +23,8 @@ LEAST_VARIANCE, MOST_LOG_VARIANCE = 1e-4, 12.0
 LEAST_GATE = 0.01
 
 
-@functools.cache
 def shipped_weights() -> Mapping[str, Planes]:
-    with files(__package__).joinpath("weights.npz").open("rb") as file, np.load(file) as stored:
-        return {name: values.astype(np.float32, order="C") for name, values in stored.items()}
+    return weights_in(__package__)
 
 
 def _layer(name: str, planes: Planes, spacing: int = 1, rectified: bool = True) -> Planes:
