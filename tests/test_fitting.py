@@ -90,9 +90,8 @@ def test_videos_shipped_filter_and_estimate_are_the_ones_that_are_trained(fittin
     given = stack, pilot, noise.variances, np.array(16), np.float32([1, 2]), np.float32(0)
     expected = trained.second(*(torch.tensor(each[None]) for each in given), shifts)[0]
     found = merge_stack(stack, [1, 2], pilot, noise, merging.shipped_weights()["second"], shifts, 0)
-    assert rms(found, expected.detach().numpy()) < 0.02 * rms(
-        found, stack[0]
-    )  # The kernel's logarithm is rough.
+    # The kernel's logarithm is rough.
+    assert rms(found, expected.detach().numpy()) < 0.02 * rms(found, stack[0])
 
 
 def test_fitting_for_video_is_seeded_and_makes_weights_like_the_shipped(shared, tmp_path):

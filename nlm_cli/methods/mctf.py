@@ -28,10 +28,11 @@ class Parameters:
     pilot_grids: int = whole(2, 1, len(SHIFTS), "Shifted grids of blocks that make the pilot.")
     grids: int = whole(4, 1, len(SHIFTS), "Shifted grids of blocks that make the result.")
     passes: int = whole(1, 1, 4, "How often the result is made, each time from the last.")
+    finish: str = choice(("ridge", "none"), "A last pass on brightness, under white noise.")
 
-    finish: str = choice(
-        ("ridge", "none"), "A last pass over brightness, where the noise is white."
-    )
+    @property
+    def is_thorough(self) -> bool:
+        return self.tracking == "thorough"
 
     @property
     def effort(self) -> Effort:
@@ -45,37 +46,34 @@ def _noise(noisy: Noisy, channel: int, frame: int) -> BandNoise:
     return white_noise(cell_means(own) * noisy.sigma**2)
 
 
-def run(noisy: Noisy, p: Parameters, runtime: Runtime) -> Planes:
+def _merged(noisy: Noisy, p: Parameters, runtime: Runtime) -> Planes:
     def cleaned(frame: Aligned) -> list[Planes]:
-        return [
-            merged(
-                stack,
-                frame.distances,
-                _noise(noisy, n, frame.number),
-                noisy.opponent and n > 0,
-                p.effort,
-            )
-            for n, stack in enumerate(frame.stacks)
-        ]
+        results = []
+        for channel, stack in enumerate(frame.stacks):
+            noise, is_colour = _noise(noisy, channel, frame.number), noisy.opponent and channel > 0
+            results.append(merged(stack, frame.distances, noise, is_colour, p.effort))
+        return results
 
-    result, (channels, frames) = np.empty_like(noisy.planes), noisy.planes.shape[:2]
-    neighbours, is_even = p.neighbours if noisy.temporal else 0, noisy.variance is None
-    aligner = Aligner(
-        cleaned, [(1, 1)] * channels, neighbours, p.tracking == "thorough", reuses=is_even
-    )
-    (runtime, finishing), brightness = runtime.split([3, 1]), 1 if noisy.opponent else channels
+    planes = np.ascontiguousarray(noisy.planes)
+    steps, neighbours = [(1, 1)] * len(planes), p.neighbours if noisy.temporal else 0
+    aligner = Aligner(cleaned, steps, neighbours, p.is_thorough, reuses=noisy.variance is None)
+    result, frames = np.empty_like(planes), map(list, planes.swapaxes(0, 1))
     runtime.progress(0)
-    for z, planes in enumerate(
-        aligner.results(
-            map(list, np.ascontiguousarray(noisy.planes).swapaxes(0, 1)), runtime.threads
-        )
-    ):
-        result[:, z] = planes
-        runtime.progress((z + 1) / frames)
-    if p.finish == "ridge" and noisy.temporal:
-        variance = np.broadcast_to(1 if noisy.variance is None else noisy.variance, result.shape)
-        for n, step in enumerate(finishing.split([1] * brightness)):
-            result[n] = refined(noisy.planes[n], result[n], noisy.sigma**2 * variance[n], step)
+    for z, frame in enumerate(aligner.results(frames, runtime.threads)):
+        result[:, z] = frame
+        runtime.progress((z + 1) / planes.shape[1])
+    return result
+
+
+def run(noisy: Noisy, p: Parameters, runtime: Runtime) -> Planes:
+    if p.finish == "none" or not noisy.temporal:
+        return _merged(noisy, p, runtime)
+    channels = 1 if noisy.opponent else len(noisy.planes)
+    first, *steps = runtime.split([3 * len(noisy.planes)] + [1] * channels)
+    result = _merged(noisy, p, first)
+    variance = np.broadcast_to(1 if noisy.variance is None else noisy.variance, result.shape)
+    for n, step in enumerate(steps):
+        result[n] = refined(noisy.planes[n], result[n], noisy.sigma**2 * variance[n], step)
     return result
 
 

@@ -14,8 +14,8 @@ from nlm_cli.motion.aligning import Moment, Steps, stack_of, tracks_from
 from nlm_cli.motion.repeats import Samples, showings
 
 Result = TypeVar("Result")
-PIXELS_AT_ONCE = 2**25  # Each takes about 100 bytes, so large frames leave some threads idle.
-TURNS = 3  # frames for each thread between two meetings of all
+PIXELS_AT_ONCE = 2**25  # Each takes up to 150 bytes, so large frames leave some threads idle.
+LEAST_BATCH = 4  # frames; with fewer, the threads would often wait for each other
 
 
 def frames_at_once(pixels: int, threads: int) -> int:
@@ -46,9 +46,7 @@ class Aligner(Generic[Result]):
     thorough: bool
     planes_of: Callable[[Samples], list[Planes]] = list
     reuses: bool = True  # An exact repeat gets the result of the frame before it.
-    only: Container[int] | None = (
-        None  # With this, the other frames are just neighbours, and get no result.
-    )
+    only: Container[int] | None = None  # The other frames are just neighbours, with no result.
 
     def _seen(self, number: int, group: list[Samples]) -> Seen:
         return Seen(number, group, Moment.of(self.planes_of(group[0])))
@@ -81,20 +79,18 @@ class Aligner(Generic[Result]):
         start = window[-1].number + len(window[-1].showings) if window else 0
         numbers = itertools.accumulate(map(len, groups), initial=start)
         unlinked = max(len(window) - 1, 0)
-        window += concurrently(
-            threads, *map(partial, itertools.repeat(self._seen), numbers, groups)
-        )
-        pairs = list(itertools.pairwise(each.moment for each in window[unlinked:]))
-        links = [partial(a.link, b, 1) for a, b in pairs] + [
-            partial(b.link, a, -1) for a, b in pairs
-        ]
+        tasks = (partial(self._seen, *each) for each in zip(numbers, groups, strict=False))
+        window += concurrently(threads, *tasks)
+        links = list[Callable[[], None]]()
+        for earlier, later in itertools.pairwise(each.moment for each in window[unlinked:]):
+            links += partial(earlier.link, later, 1), partial(later.link, earlier, -1)
         concurrently(threads, *links if self.neighbours else ())
 
     def results(self, frames: Iterable[Samples], threads: int) -> Iterator[Result]:
         coming, window, done = showings(frames), list[Seen](), 0
         groups = list(itertools.islice(coming, 1))
         threads = frames_at_once(groups[0][0][0].size, threads) if groups else 1
-        batch = max(TURNS * threads if threads < 8 else threads, 4)
+        batch = -(-LEAST_BATCH // threads) * threads
         while True:
             # The first and the last frames take all their neighbours from one side.
             wanted = max(done + batch + self.neighbours // 2, self.neighbours + 1)

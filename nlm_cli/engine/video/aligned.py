@@ -51,9 +51,8 @@ class AlignedStream:
         self.runtime, self.notes, self.parameters = runtime, list[Note](), Parameters()
         self.levels = Levels(0.0, settings[0].data_range or layout.peak)
         self.colours = Colours(layout, self.levels.gain)
-        described = zip(
-            ("luma", "chroma"), settings, ((1, 1), layout.steps or (1, 1)), strict=False
-        )
+        steps = (1, 1), layout.steps or (1, 1)
+        described = zip(("luma", "chroma"), settings, steps, strict=False)
         self.channels = [Channel(*each, self.colours) for each in described]
         self.by_plane = self.channels + self.channels[1:]
 
@@ -111,18 +110,16 @@ class AlignedStream:
             return
         self._settle(first)
         steps, p = [channel.steps for channel in self.by_plane], self.parameters
-        thorough = p.tracking == "thorough"
-        aligner = Aligner(work, steps, p.neighbours, thorough, self._planes, only=only)
+        aligner = Aligner(work, steps, p.neighbours, p.is_thorough, self._planes, only=only)
         yield from aligner.results(itertools.chain([first], coming), self.runtime.threads)
 
     def denoised(self, frames: Iterable[Samples]) -> Iterator[Samples]:
-        drafts = self.aligned(
-            frames, lambda frame: self.draft(frame, self.noise_of(frame), self.by_plane)
-        )
-        layout = self.colours.layout
-        return all_finished(
-            drafts, frames_at_once(layout.height * layout.width, self.runtime.threads)
-        )
+        def draft(frame: Aligned) -> Draft:
+            return self.draft(frame, self.noise_of(frame), self.by_plane)
+
+        pixels = self.colours.layout.height * self.colours.layout.width
+        threads = frames_at_once(pixels, self.runtime.threads)
+        return all_finished(self.aligned(frames, draft), threads)
 
     def findings(self) -> list[Findings]:
         return [channel.findings() for channel in self.channels]

@@ -73,15 +73,13 @@ class Channel:
         if self.is_idle:
             return stack[0]
         variances = (noise.variances * np.float32(self.settings.strength**2)).clip(*VARIANCE_LIMITS)
-        return merged(
-            stack, distances, noise._replace(variances=variances), self.name == "chroma", effort
-        )
+        noise = noise._replace(variances=variances)
+        return merged(stack, distances, noise, self.name == "chroma", effort)
 
     def alone(self, planes: Samples) -> Samples:
         """Denoises one frame's planes as a run without motion would."""
-        settings = replace(
-            self.settings, method=self.settings.profile.method, temporal=False, parameters={}
-        )
+        method = self.settings.profile.method
+        settings = replace(self.settings, method=method, temporal=False, parameters={})
         stream = StackStream(Stream(settings, Runtime()), self.name, self.colours.layout)
         return next(stream.denoised([planes]))
 
@@ -94,6 +92,5 @@ class Channel:
             model = law.scaled(1 / colours.noise_share).in_units(1 / colours.gain, 0)
             model = replace(model, dtype=colours.dtype)
             doubt = HARDLY_ANY if self.name == "luma" and law.sigma < FAINT_SIGMA else None
-        return findings_of(
-            [Estimate(model, doubt)], [], self.settings, f"its {self.name}", self.name
-        )
+        subject = f"its {self.name}"
+        return findings_of([Estimate(model, doubt)], [], self.settings, subject, self.name)

@@ -31,20 +31,14 @@ def finished(draft: Draft, beside: Callable[[], list[Draft]]) -> list[Array]:
     if draft.variance is not None:
         others = beside()
         frames, own = [*others[:1], draft, *others[1:]], min(len(others), 1)
-        noisy, cleaned = (
-            np.array([f.noisy for f in frames]),
-            np.array([f.cleaned[0] for f in frames]),
-        )
+        noisy = np.array([each.noisy for each in frames])
+        cleaned = np.array([each.cleaned[0] for each in frames])
         luma = refined(noisy, cleaned, np.broadcast_to(draft.variance, noisy.shape), Runtime())[own]
     if grain := channel.settings.grain:
         luma = luma + grain * (draft.noisy - luma)
     results = channel.colours.samples([luma, *chroma])
-    return [
-        each.within_bounds(new, old) if alone is None else alone
-        for each, new, old, alone in zip(
-            draft.by_plane, results, draft.samples, draft.alone, strict=True
-        )
-    ]
+    planes = zip(draft.by_plane, results, draft.samples, draft.alone, strict=True)
+    return [c.within_bounds(new, old) if alone is None else alone for c, new, old, alone in planes]
 
 
 def _of_showings(
@@ -60,6 +54,6 @@ def _of_showings(
 def all_finished(drafts: Iterable[Draft], threads: int) -> Iterator[list[Array]]:
     groups = (list(group) for _, group in itertools.groupby(drafts, lambda draft: draft.first))
     coming, window = itertools.chain(groups, [[]]), [list[Draft]()]
-    while len(window := window[-2:] + list(itertools.islice(coming, 2 * threads))) > 2:
+    while len(window := window[-2:] + list(itertools.islice(coming, threads))) > 2:
         tasks = (partial(_of_showings, *window[n : n + 3]) for n in range(len(window) - 2))
         yield from itertools.chain.from_iterable(concurrently(threads, *tasks))
