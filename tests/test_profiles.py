@@ -87,7 +87,9 @@ def test_a_printed_profile_loads_again(nlm, name):
 @pytest.mark.parametrize("name", ["fast", "balanced", "best"])
 def test_tuned_profiles_cover_every_method(name):
     tables = load_profile(name).tables
-    assert all({"grey", "colour"} <= tables[method].keys() for method in METHODS)
+    for_pictures = set(METHODS) - {"mctf"}
+    assert all({"grey", "colour"} <= tables[method].keys() for method in for_pictures)
+    assert "temporal_grey" in tables[load_profile(name).video_method]
     assert all("volume" in tables[method] for method in ("nlm", "gnlm"))
 
 

@@ -53,7 +53,8 @@ def _of_showings(
 
 def all_finished(drafts: Iterable[Draft], threads: int) -> Iterator[list[Array]]:
     groups = (list(group) for _, group in itertools.groupby(drafts, lambda draft: draft.first))
-    coming, window = itertools.chain(groups, [[]]), [list[Draft]()]
+    coming = itertools.chain([[]], groups, [[]])  # Nothing lies beyond the ends.
+    window = list(itertools.islice(coming, 2))
     while len(window := window[-2:] + list(itertools.islice(coming, threads))) > 2:
         tasks = (partial(_of_showings, *window[n : n + 3]) for n in range(len(window) - 2))
         yield from itertools.chain.from_iterable(concurrently(threads, *tasks))
