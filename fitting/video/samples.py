@@ -6,7 +6,7 @@ from nlm_cli.kernels import stacks
 from nlm_cli.kernels.planes import halve
 from nlm_cli.kernels.runtime import Planes
 from nlm_cli.kernels.stacks import BAND_SIZES, block_changes
-from nlm_cli.motion.aligning import Moment, Steps, Track, stack_of, tracks_from
+from nlm_cli.motion.aligning import Moment, Steps, Track, nearest, stack_of, tracks_from
 from nlm_cli.noise.footage.features import TILE, by_tile, features_of, tiles_of
 from nlm_cli.noise.synthesis.camera import between
 from photographs import FOLDS, pictures_of
@@ -44,7 +44,7 @@ def _energies(errors: Planes, steps: Steps) -> Planes:
 def _tracks(rng: Rng, clip: Clip, frame: int) -> list[Track]:
     count = NEIGHBOURS if rng.random() < 0.95 else int(rng.integers(4))
     moments = [Moment.of(_planes(clip, n)) for n in range(FRAMES)]
-    for offset in sorted(range(-frame, FRAMES - frame), key=abs)[1 : count + 1]:
+    for offset in nearest(frame, FRAMES, count):
         direction = int(np.sign(offset))
         moments[frame + offset - direction].link(moments[frame + offset], direction)
     return tracks_from(moments, frame, count, thorough=rng.random() < 0.6)

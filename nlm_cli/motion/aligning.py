@@ -19,7 +19,8 @@ class Moment:
 
     planes: list[Planes]
     pyramid: Pyramid
-    motion: dict[int, Planes] = field(default_factory=dict)  # to the frame at -1, and at 1
+    motion: dict[int, Planes] = field(default_factory=dict)  # roughly, to the frame at -1 and at 1
+    tracked: dict[int, Planes] = field(default_factory=dict)  # exactly, to the frame at each offset
 
     @classmethod
     def of(cls, planes: list[Planes]) -> "Moment":
@@ -36,18 +37,22 @@ class Track(NamedTuple):
     vectors: Planes
 
 
+def nearest(index: int, length: int, count: int) -> list[int]:
+    """Gives the offsets from one of `length` frames to the `count` nearest, in that order."""
+    return sorted(range(-index, length - index), key=abs)[1 : count + 1]
+
+
 def tracks_from(moments: Sequence[Moment], index: int, count: int, thorough: bool) -> list[Track]:
-    """Gives the tracks to the `count` nearest frames, in that order. The moments are linked."""
-    offsets = sorted(range(-index, len(moments) - index), key=abs)[1 : count + 1]
-    frame, found = moments[index].planes[0], dict[int, Planes]()
-    for offset in offsets:
+    """Gives the tracks to the nearest frames. The moments are linked."""
+    offsets, own = nearest(index, len(moments), count), moments[index]
+    for offset in (each for each in offsets if each not in own.tracked):
         direction = 1 if offset > 0 else -1
         vectors = moments[index + offset - direction].motion[direction]
         if offset != direction:
-            vectors = chained(found[offset - direction], vectors)
-        guesses = neighbours_of(vectors) if thorough else []
-        found[offset] = improved(frame, moments[index + offset].planes[0], vectors, guesses)
-    return [Track(*pair) for pair in found.items()]
+            vectors = chained(own.tracked[offset - direction], vectors)
+        guesses, other = neighbours_of(vectors) if thorough else [], moments[index + offset]
+        own.tracked[offset] = improved(own.planes[0], other.planes[0], vectors, guesses)
+    return [Track(offset, own.tracked[offset]) for offset in offsets]
 
 
 def _subsampled(vectors: Planes, steps: Steps, shape: tuple[int, ...]) -> Planes:

@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Callable, Container, Iterable, Iterator
+from functools import partial
 
 import numpy as np
 
@@ -24,8 +25,8 @@ from nlm_cli.kernels.stacks import BandNoise
 from nlm_cli.methods.mctf import Parameters
 from nlm_cli.motion.repeats import Samples
 from nlm_cli.motion.sequence import Aligned, Aligner, Result, frames_at_once
-from nlm_cli.noise.footage.laws import is_white, white_variance
-from nlm_cli.noise.footage.measuring import measure_noise
+from nlm_cli.noise.footage.laws import white_variance
+from nlm_cli.noise.footage.measuring import measure_noise, steadied
 from nlm_cli.profiles import TEMPORAL
 
 USUAL_SIGMA = 10.0  # It selects a profile's row, where the noise is yet to be measured.
@@ -69,8 +70,9 @@ class AlignedStream:
         """Gives each plane's noise, on the 0-255 scale."""
         if whites := [channel.white for channel in self.by_plane if channel.white]:
             return whites
-        measured = measure_noise(frame.stacks, [channel.steps for channel in self.by_plane])
-        return list(map(Channel.noise, self.by_plane, *measured))
+        noises, brightness = zip(*frame.surveys, strict=True)
+        steady = map(steadied, zip(*noises, strict=True))
+        return list(map(Channel.noise, self.by_plane, steady, brightness[0]))
 
     def draft(self, frame: Aligned, noises: list[BandNoise], by_plane: list[Channel]) -> Draft:
         """Where the noise is white, the filters that were made for it have their say too."""
@@ -84,8 +86,7 @@ class AlignedStream:
         if (variance := white_variance(noises[0], stack.shape)) is not None:
             if not self.colours.layout.is_rgb and is_on_its_own(stack, variance):
                 for channel, own in zip(by_plane, (LUMA, CHROMA), strict=False):
-                    if is_white(noises[own][0]):
-                        alone[own] = channel.alone(frame.samples[own])
+                    alone[own] = channel.alone(frame.samples[own])
             elif p.finish == "ridge" and not luma.is_idle:
                 due = variance * np.float32(luma.settings.strength**2)
         return Draft(frame.first, by_plane, frame.samples, stack[0].copy(), cleaned, due, alone)
@@ -110,7 +111,10 @@ class AlignedStream:
             return
         self._settle(first)
         steps, p = [channel.steps for channel in self.by_plane], self.parameters
-        aligner = Aligner(work, steps, p.neighbours, p.is_thorough, self._planes, only=only)
+        survey = None if self.channels[0].white else partial(measure_noise, steps=steps)
+        aligner = Aligner(
+            work, steps, p.neighbours, p.is_thorough, self._planes, True, only, survey
+        )
         yield from aligner.results(itertools.chain([first], coming), self.runtime.threads)
 
     def denoised(self, frames: Iterable[Samples]) -> Iterator[Samples]:

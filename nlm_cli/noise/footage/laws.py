@@ -28,7 +28,7 @@ def total_variance(bands: Planes) -> Planes:
     return np.einsum("b,b...->...", BAND_SIZES / BAND_SIZES.sum(), bands)
 
 
-def is_white(noise: BandNoise) -> bool:
+def _is_white(noise: BandNoise) -> bool:
     """Tells whether a frame's noise is about as strong in every band, as no codec leaves it."""
     bands = noise.variances.mean(axis=(2, 3)).sum(axis=0)[1:]
     return bool(bands.min() > WHITE * bands.max() and bands.min() > FAINTEST_WHITE)
@@ -36,7 +36,7 @@ def is_white(noise: BandNoise) -> bool:
 
 def white_variance(noise: BandNoise, shape: tuple[int, ...]) -> Planes | None:
     """Gives the variance in each pixel of a plane of this shape, if the noise is white."""
-    if not is_white(noise):
+    if not _is_white(noise):
         return None
     variance = np.maximum(total_variance(noise.variances.sum(axis=0)), LEAST_VARIANCE)
     for axis in -1, -2:

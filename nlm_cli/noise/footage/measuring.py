@@ -77,3 +77,17 @@ def measure_noise(
     sizes = [(TILE // down, TILE // across) for down, across in steps]
     means = [each[BRIGHTNESS] * BRIGHTNESS_UNIT for each in features]
     return list(map(BandNoise, variances, sizes)), means
+
+
+def steadied(noises: Sequence[BandNoise]) -> BandNoise:
+    """Raises a frame's noise, which comes first, to the median over the frames around.
+
+    An encoder leaves little evidence in some frames. The median ignores what lies beyond a cut.
+    """
+    # A few minima and maxima sort them much faster than NumPy does along a short axis.
+    ordered = [each.variances for each in noises]
+    for settled in range(len(ordered) // 2 + 1):
+        for n in range(len(ordered) - 1 - settled):
+            ordered[n : n + 2] = np.minimum(*ordered[n : n + 2]), np.maximum(*ordered[n : n + 2])
+    median = ordered[(len(ordered) - 1) // 2]
+    return noises[0]._replace(variances=np.maximum(noises[0].variances, median))
