@@ -14,10 +14,13 @@ from nlm_cli.core.video import FrameLayout
 from nlm_cli.engine.video.denoiser import VideoDenoiser
 from nlm_cli.engine.video.settings import video_settings
 from nlm_cli.kernels.runtime import Runtime
+from nlm_cli.motion.merging import white_noise
+from nlm_cli.noise.footage.measuring import steadied
 from nlm_cli.noise.model import NoiseModel
 from support import SAMPLES, as_bytes, noisy, psnr, read, rms
 from test_misleading_pictures import script  # noqa: F401
 from test_stacks import pan
+from test_video import rows_of
 
 COFFEE = read(SAMPLES / "coffee.png").astype(float)
 TO_YUV = [[0.183, -0.101, 0.439], [0.614, -0.339, -0.399], [0.062, 0.439, -0.040]]
@@ -253,12 +256,12 @@ def test_the_night_clip_is_calmer_in_every_frame(nlm, shared):
     nlm("denoise", source, "-o", "a.y4m", "-s", 0)
     notes = json.loads(nlm("denoise", source, "-o", "b.y4m", "--json").out)["note_codes"]
     assert notes.count("estimated") == 2 and "hardly_any_noise" not in notes
-    given, result = (
-        np.frombuffer(Path(name).read_bytes().partition(b"\n")[2], "u1").reshape(7, -1)[:, 6:] / 1
-        for name in ("a.y4m", "b.y4m")
-    )
-    roughness = [np.abs(np.diff(each, 2)).mean(axis=1) for each in (given, result)]
-    assert (roughness[1] < 0.8 * roughness[0]).all()
+    lumas = (rows_of(Path(name).read_bytes(), np.zeros(7, "u1")) for name in ("a.y4m", "b.y4m"))
+    lumas = np.array([each[:, : 192 * 320].reshape(7, 192, 320) for each in lumas], float)
+    detail = np.square(lumas - ndimage.gaussian_filter(lumas, (0, 0, 2, 2)))
+    around = ndimage.uniform_filter(detail[0], (1, 15, 15))
+    given, result = np.sqrt(np.mean(detail, axis=(2, 3), where=around < np.median(around)))
+    assert (result < 0.6 * given).all()
 
 
 @pytest.mark.parametrize("sigma", [8, 10, 14])
@@ -278,3 +281,12 @@ def test_what_a_mask_hides_has_no_say(options):
     first, second = (denoised(each, mask=mask, **options) for each in (given, garbled))
     assert (first[0] == second[0])[:, mask].all() and (second[0] == garbled[0])[:, ~mask].all()
     assert rms(first[0][:, mask], given[0][:, mask]) > 3
+
+
+def test_a_dip_in_the_estimate_is_filled_and_a_cut_is_not_crossed():
+    def steady(*levels):
+        noises = [white_noise(np.full((1, 1), each)) for each in levels]
+        return steadied(noises).variances[0, 0, 0, 0]
+
+    assert steady(1, 9, 8, 7, 9) == 8 and steady(20, 9, 8, 7, 9) == 20
+    assert steady(1, 90, 1, 90, 1) == steady(1, 90) == steady(1) == 1

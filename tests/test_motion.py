@@ -58,12 +58,14 @@ def test_every_frame_gets_its_nearest_neighbours_in_order(seed):
     rng = np.random.default_rng(seed)
     count, neighbours, threads = rng.integers([0, 0, 1], [40, 13, 10]).tolist()
     frames = [[np.full((8, 8), n, np.float32)] for n in range(count)]
-    aligner = Aligner(lambda frame: frame, [(1, 1)], neighbours, thorough=True)
+    survey = (lambda stacks: stacks[0][0, 0, 0]) if seed % 2 else None
+    aligner = Aligner(lambda frame: frame, [(1, 1)], neighbours, thorough=True, survey=survey)
     results = list(aligner.results(frames, threads))
     assert [frame.number for frame in results] == list(range(count))
     for frame in results:
         nearest = sorted(range(count), key=lambda n: abs(n - frame.number))[: neighbours + 1]
         assert frame.stacks[0][:, 4, 4] == pytest.approx(nearest, abs=1e-3)
+        assert frame.surveys == (nearest[:5] if survey else [])
         assert frame.distances == [abs(n - frame.number) for n in nearest[1:]]
 
 

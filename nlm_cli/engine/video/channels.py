@@ -22,6 +22,7 @@ from nlm_cli.noise.estimate.doubt import HARDLY_ANY
 from nlm_cli.noise.footage.laws import Census, bands_from
 from nlm_cli.noise.model import NoiseModel
 
+MARGIN = np.float32(1.1)  # on a measured variance; too little leaves specks in clipped shadows
 FAINT_SIGMA = 0.4  # on the 0-255 scale; removing less changes few samples of 8 bits
 
 
@@ -57,7 +58,7 @@ class Channel:
         total = measured.variances.sum(axis=0)
         if self.given is None:
             self.census.add(total, brightness)
-            return measured
+            return measured._replace(variances=MARGIN * measured.variances)
         if self.given.sigma == 0:
             return white_noise(np.zeros((1, 1)))
         law = self.given.in_units(self.colours.gain, 0).scaled(self.colours.noise_share)
