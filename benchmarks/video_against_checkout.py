@@ -35,7 +35,7 @@ def main() -> None:
             name: checkouts.install(each, Path(scratch, name)) for name, each in folders.items()
         }
         for profile, tier in itertools.product(arguments.profiles, tiers):
-            times = race({name: partial(run, name, profile, tier) for name in both}, 3, patience=25)
+            times = race({name: partial(run, name, profile, tier) for name in both}, 3, patience=20)
             rates = " and ".join(f"{FRAMES / seconds:.1f}" for seconds in times.values())
             scores = " and ".join(f"{psnr(clean, each):.2f}" for each in results.values())
             ratio = times["other"] / times["this"]

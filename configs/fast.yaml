@@ -7,7 +7,7 @@ video_method: mctf
 methods:
   mctf:
     temporal_grey:
-    - {neighbours: 6, tracking: quick, pilot_grids: 2, grids: 2, finish: none}
+    - {neighbours: 4, tracking: quick, pilot_grids: 1, grids: 2, finish: none}
   ordering:
     all: {paths: 5, window: 11, window2: 15}
   gnlm:

@@ -23,6 +23,9 @@ struct Square {
         corner = spare, row = spare_row;
     }
     NLM_INLINE Quads at(int y, int x) const { return load<quad_lanes>(corner + y * row + x); }
+    NLM_INLINE void fetch_ahead(int y) const {
+        __builtin_prefetch(reinterpret_cast<const void*>(reinterpret_cast<uintptr_t>(corner + y * row) + 256));
+    }
 };
 
 // A vector's part along one axis, as whole pixels and the taps for its fraction.
@@ -44,9 +47,23 @@ struct Step {
 
 using Cell = Quads[cell][parts];
 
+// Calls body(row, part) for each vector of a cell.
+template <class Body> NLM_INLINE void over_cell(Body body) {
+    NLM_UNROLLED_FOR (int r = 0; r < cell; ++r) {
+        NLM_UNROLLED_FOR (int part = 0; part < parts; ++part) body(r, part);
+    }
+}
+
 NLM_INLINE void interpolate(const AlignJob& job, int y, int x, Step down, Step across, Cell& moved) {
     constexpr int before = taps / 2 - 1;
     const Square from(job.other, job, y + down.whole - before, x + across.whole - before, read_side);
+    // So many rows at once are more than the processor's own prefetching follows.
+    NLM_UNROLLED_FOR (int r = 0; r < read_side; ++r) from.fetch_ahead(r);
+    if (down.weights == job.weights && across.weights == job.weights) {  // Whole pixels need no taps.
+        over_cell([&](int r, int part)
+                      NLM_LAMBDA { moved[r][part] = from.at(r + before, part * quad_lanes + before); });
+        return;
+    }
     float sideways[taps], upright[taps];
     NLM_UNROLLED_FOR (int t = 0; t < taps; ++t) sideways[t] = across.weights[t], upright[t] = down.weights[t];
     for (int part = 0; part < parts; ++part) {
@@ -62,19 +79,13 @@ NLM_INLINE void interpolate(const AlignJob& job, int y, int x, Step down, Step a
     }
 }
 
-// Calls body(row, part) for each vector of a cell.
-template <class Body> NLM_INLINE void over_cell(Body body) {
-    NLM_UNROLLED_FOR (int r = 0; r < cell; ++r) {
-        NLM_UNROLLED_FOR (int part = 0; part < parts; ++part) body(r, part);
-    }
-}
-
 // A cell of the frame, and its slopes less their means: a change of brightness is no motion.
 struct Target {
     Cell values, down, across;
 
     NLM_INLINE Target(const AlignJob& job, int y, int x) {
         const Square own(job.frame, job, y - 1, x - 1, cell + 2);
+        NLM_UNROLLED_FOR (int r = 0; r < cell + 2; ++r) own.fetch_ahead(r);
         Quads sum_down = {}, sum_across = {};
         over_cell([&](int r, int part) NLM_LAMBDA {
             const int at = part * quad_lanes;

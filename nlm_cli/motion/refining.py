@@ -5,7 +5,7 @@ import numpy as np
 from nlm_cli.kernels.ridge import RidgeRule, ridge_filter
 from nlm_cli.kernels.runtime import Planes, Runtime
 
-RULE = RidgeRule(5, 32, 15, 5, 1, enough=128, flat=0.02, window_depth=5, slice_window=15, drift=7)
+RULE = RidgeRule(5, 32, 15, 5, 1, enough=64, flat=0.05, window_depth=5, slice_window=15, drift=7)
 FEEDBACK = 0.2  # the share of what was removed that the pass sees again
 PENALTY = 4.0  # Its lambda is high, since the first result's own error is in the values too.
 

@@ -4,7 +4,7 @@ import itertools
 
 import numpy as np
 
-from nlm_cli.kernels.motion import cell_means
+from nlm_cli.kernels.motion import CELL, cell_means
 from nlm_cli.kernels.neighbourhoods import Mask
 from nlm_cli.kernels.planes import halve
 from nlm_cli.kernels.runtime import Planes
@@ -75,9 +75,13 @@ def is_on_its_own(stack: Planes, variance: Planes) -> bool:
 
     They may show other things, or the same noise. `variance` is each pixel's.
     """
-    own, nearest = stack[0], stack[1:3]
-    if len(stack) == 1 or own.shape[1] < 2:
+    if len(stack) == 1 or stack.shape[2] < 2:
         return len(stack) == 1
+    every = max(variance.size // SEEN_SIDE**2, 1)
+    rows = np.flatnonzero(np.arange(len(variance)) // CELL % every == every // 2)
+    if every > 1 and len(rows):  # Some rows of cells are enough to tell.
+        stack, variance = stack[:3].take(rows, 1), variance[rows]
+    own, nearest = stack[0], stack[1:3]
     if all(_share_noise(own, other, variance) for other in nearest):
         return True
     spread = cell_means(np.square(own)) - np.square(cell_means(own))

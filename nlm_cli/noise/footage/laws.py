@@ -39,6 +39,8 @@ def white_variance(noise: BandNoise, shape: tuple[int, ...]) -> Planes | None:
     if not _is_white(noise):
         return None
     variance = np.maximum(total_variance(noise.variances.sum(axis=0)), LEAST_VARIANCE)
+    if variance.size == 1:
+        return np.broadcast_to(variance, shape[-2:])
     for axis in -1, -2:
         variance = variance.take(np.arange(shape[axis]) // noise.tile[axis], axis, mode="clip")
     return variance
