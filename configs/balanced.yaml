@@ -6,7 +6,7 @@ video_method: mctf
 methods:
   mctf:
     temporal_grey:
-    - {neighbours: 10, pilot_grids: 2, grids: 4, passes: 2}
+    - {neighbours: 10, pilot_grids: 3, grids: 4, passes: 2}
   ridge:
     colour:
     - {sigma_max: 9, patch: 6, group: 32, window: 31, stride: 6, penalty: 0.687, match_offset: -0.339,

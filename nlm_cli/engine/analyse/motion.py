@@ -19,7 +19,7 @@ FRESH = 0.58  # If less of that is new in the next frame, going frame by frame i
 FEWEST_CELLS = 16
 CALMEST = 0.15  # the share of the cells that is taken to show noise alone
 MATCHING = 3.0  # A cell that matches changes by fewer noise variances, beside half its detail.
-MOST_WEIGHT, MATCHED = 3.0, 0.4  # A cell counts by its detail, and this share must match.
+MOST_WEIGHT, MATCHED = 3.0, 0.6  # A cell counts by its detail, and this share must match.
 FOLLOWED = 0.3  # Frames help each other if this share of their cells moves slowly enough.
 SEEN_SIDE = 256  # Motion is judged on frames that are halved to about this size.
 
