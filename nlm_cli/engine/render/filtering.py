@@ -157,8 +157,7 @@ class Filter:
         remover = Remover(
             self.model, self._denoise_white, settings.strength, self.traits.mosaic, self._conserves
         )
-        if self.model.channels == 1 and is_grey(planes):
-            grey = planes[1:2]
+        if len(grey := planes[self._measured_channels(planes)]) < len(planes):
             return planes - grey + remover.remove(grey, False, variance, runtime)
         rgb = self.rgb and len(planes) == 3
         if not rgb or settings.chroma_strength == settings.strength:

@@ -44,8 +44,7 @@ def cut_out(part: Part, frames: Sequence[Samples]) -> list[Samples]:
 
 
 def sources_of(stream: StackStream, part: Part, frames: Sequence[Samples]) -> list[Source]:
-    stacks = (np.stack(planes, -1)[None] for planes in cut_out(part, frames))
-    return [Source.of(each, peak=stream.peak) for each in stacks]
+    return [stream.source_of(planes) for planes in cut_out(part, frames)]
 
 
 def _along_motion(

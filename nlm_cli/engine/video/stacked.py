@@ -22,15 +22,15 @@ class StackStream:
     layout: FrameLayout
 
     @property
-    def peak(self) -> int | None:
-        return self.layout.peak if self.layout.bits > 8 else None
-
-    @property
     def notes(self) -> list[Note]:
         return self.stream.notes
 
+    def source_of(self, planes: Samples) -> Source:
+        peak = self.layout.peak if self.layout.bits > 8 else None
+        return Source.of(np.stack(planes, -1)[None], peak=peak)
+
     def denoised(self, frames: Iterable[Samples]) -> Iterator[Samples]:
-        sources = (Source.of(np.stack(planes, -1)[None], peak=self.peak) for planes in frames)
+        sources = map(self.source_of, frames)
         return (list(np.moveaxis(result, -1, 0)) for result in self.stream.denoised(sources))
 
     def findings(self) -> list[Findings]:
