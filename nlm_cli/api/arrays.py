@@ -55,10 +55,12 @@ def denoise(
     grain: float | None = None,
     volume: bool = False,
     temporal: bool = False,
+    bands: bool = False,
     slice_spacing: float = 1.0,
     no_data: float | None = None,
     mask: ArrayLike | None = None,
     hot_pixels: str = "keep",
+    stripes: str = "keep",
     mosaic: str = "auto",
     channel_mode: str = "auto",
     alpha_is_data: bool = False,
@@ -100,11 +102,15 @@ def denoise(
             the profile's, or 0.
         volume: Filters in 3-D along z, or else along the last leading axis.
         temporal: Uses the frames around each and follows motion, along t or the last leading axis.
+        bands: Filters a cube's bands, or a scan's echoes or directions, as one. They are the
+            channels, or else lie along c or the first leading axis. It joins with `volume`.
         slice_spacing: A voxel's depth over its width, for `volume`.
         no_data: Samples of this value stay, and affect no others. NaN always does.
         mask: Pixels where it is zero stay, and affect no others. It has the image's shape without
             channels, or that of one plane.
         hot_pixels: "keep" or "remove" hot and dead pixels, and salt and pepper.
+        stripes: "keep" or "remove" the offsets of whole rows and columns, and with `temporal` a
+            pattern that stays in place while the scene moves.
         mosaic: Whether one channel holds a colour filter array: "auto", "bayer" or "none".
         channel_mode: Whether channels are colours of one scene ("joint") or measurements of their
             own ("separate"). "auto" decides by the picture.

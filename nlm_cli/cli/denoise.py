@@ -39,6 +39,7 @@ shared_options = combined(
     options.noise_model,
     options.content,
     options.hot_pixels,
+    options.stripes,
     options.seed,
     options.machines,
     options.as_json,

@@ -15,7 +15,7 @@ from nlm_cli.core.errors import UsageError
 from nlm_cli.core.machine import MAX_THREADS
 from nlm_cli.core.options import DTYPES
 from nlm_cli.core.parameters import POSITIVE, Spec, specs_of
-from nlm_cli.engine.content import CHANNEL_MODE, HOT_PIXELS, MOSAIC
+from nlm_cli.engine.content import CHANNEL_MODE, HOT_PIXELS, MOSAIC, STRIPES
 from nlm_cli.engine.settings import SEED
 from nlm_cli.io.record import MAX_PIXELS
 from nlm_cli.noise.known import NOISE
@@ -125,6 +125,9 @@ assignments = option(
     callback=_parse_assignments,
 )
 strength = option("--strength", STRENGTH, "Scales the sigma.  [default: the profile's, or 1]")
+bands = switch(
+    "--bands", "The pages or channels measure one scene in many ways; filter them as one."
+)
 filtering = combined(
     profile,
     strength,
@@ -140,6 +143,7 @@ filtering = combined(
         "Use the frames around each, following motion.  [default: for video]",
         default=None,
     ),
+    bands,
     option(
         "--slice-spacing",
         POSITIVE,
@@ -163,6 +167,12 @@ hot_pixels = option(
     "--hot-pixels",
     HOT_PIXELS,
     "Whether to mend hot and dead pixels, and salt and pepper.",
+    default="keep",
+)
+stripes = option(
+    "--stripes",
+    STRIPES,
+    "Whether to take out offsets of rows and columns, and a sequence's fixed pattern.",
     default="keep",
 )
 threads = option(

@@ -137,6 +137,7 @@ def _sheet(preview: "Preview", titles: list[str], labels: list[str]) -> tuple[Ar
 @options.noise_model
 @options.content
 @options.hot_pixels
+@options.stripes
 @options.seed
 @options.overwrite
 @options.threads

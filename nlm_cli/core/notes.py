@@ -14,6 +14,7 @@ OnNoise = Literal[
 ]
 OnStack = Literal["mosaic", "noisy_alpha", "bilevel", "no_axis", "frames_move", "method_changed"]
 OnFile = Literal["not_kept", "not_denoised", "recoded", "incomplete", "no_effect", "not_a_folder"]
+OnOptions = Literal["stripes", "bands"]
 OnVideo = Literal["retimed"]
 
 
@@ -21,7 +22,7 @@ OnVideo = Literal["retimed"]
 class Note:
     """`text` is final, while `advice` is a template that `facts` fill (see `core.advice`)."""
 
-    code: Fact | Warn | OnNoise | OnStack | OnFile | OnVideo
+    code: Fact | Warn | OnNoise | OnStack | OnOptions | OnFile | OnVideo
     text: str
     advice: str = ""
     facts: Mapping[str, object] = field(default_factory=dict, hash=False)

@@ -31,10 +31,12 @@ class Options:
     data_range: float | None = None
     volume: bool = False
     temporal: bool | None = None  # None: only for video.
+    bands: bool = False
     slice_spacing: float | None = None
     no_data: Number | None = None
     mask: ArrayLike | None = None
     hot_pixels: str = "keep"
+    stripes: str = "keep"
     mosaic: str = "auto"
     channel_mode: str = "auto"
     alpha_is_data: bool = False

@@ -12,6 +12,7 @@ from nlm_cli.core.source import Array, Source
 from nlm_cli.kernels.neighbourhoods import Mask
 
 HOT_PIXELS = Spec("", str, choices=("keep", "remove"))
+STRIPES = Spec("", str, choices=("keep", "remove"))
 MOSAIC = Spec("", str, choices=("auto", "bayer", "none"))
 CHANNEL_MODE = Spec("", str, choices=("auto", "joint", "separate"))
 
@@ -24,6 +25,7 @@ class Content:
     mosaic: str = "auto"
     channel_mode: str = "auto"
     alpha_is_data: bool = False
+    stripes: str = "keep"
 
     def marked(self, source: Source, first: int = 0, planes: int = 1) -> Source:
         """Applies all this to a source, which starts at plane `first` of `planes`."""
@@ -78,4 +80,5 @@ def make_content(options: Options) -> Content:
         MOSAIC.check("mosaic", options.mosaic),
         CHANNEL_MODE.check("channel mode", options.channel_mode),
         options.alpha_is_data,
+        STRIPES.check("stripes", options.stripes),
     )

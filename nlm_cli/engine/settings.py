@@ -31,6 +31,7 @@ class Settings:
     data_range: float | None
     volume: bool
     temporal: bool
+    bands: bool
     slice_spacing: float | None  # None: the stack's own.
     seed: int
     notes: tuple[Note, ...]
@@ -41,7 +42,8 @@ class Settings:
 
     @property
     def is_idle(self) -> bool:
-        return self.strength == self.chroma_strength == 0 and self.content.hot_pixels == "keep"
+        mends = "remove" in (self.content.hot_pixels, self.content.stripes)
+        return self.strength == self.chroma_strength == 0 and not mends
 
     @property
     def is_as_published(self) -> bool:
@@ -152,6 +154,7 @@ def make_settings(options: Options, is_video: bool = False) -> Settings:
         optional(POSITIVE, "data range", options.data_range),
         options.volume,
         bool(options.temporal),
+        bool(options.bands),
         optional(POSITIVE, "slice spacing", options.slice_spacing),
         SEED.check("seed", options.seed),
         tuple(notes),
