@@ -7,6 +7,11 @@ methods:
   mctf:
     temporal_grey:
     - {neighbours: 10, pilot_grids: 3, grids: 4, passes: 2}
+  lpca:
+    grey:
+    - {patch: 5, group: 24, window: 21, stride: 4}
+    volume:
+    - {patch: 3, group: 32, window: 9, stride: 3}
   ridge:
     colour:
     - {sigma_max: 9, patch: 6, group: 32, window: 31, stride: 6, penalty: 0.687, match_offset: -0.339,

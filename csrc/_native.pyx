@@ -127,6 +127,14 @@ cdef extern from "kernels.hpp" namespace "nlm" nogil:
         int frames, height, width, shift_count, tile_rows, tile_columns, tile_height, tile_width
         bool is_colour
 
+    struct SpectraJob:
+        const float* values
+        const float* variance
+        float* removed
+        float* weights
+        int channels, depth, height, width, window, stride, window_depth, stride_depth, steepenings
+        float threshold
+
     struct Beam:
         const double* angles
         int views, rows, columns, depth, side
@@ -150,6 +158,7 @@ cdef extern from "kernels.hpp" namespace "nlm" nogil:
         const char* name
         Status window_filter(const WindowJob&, const Control&) const
         Status ridge_filter(const RidgeJob&, const Control&) const
+        Status shrink_spectra(const SpectraJob&, const Control&) const
         Status find_paths(const PathJob&, const Control&) const
         Status average_paths(const PathAverageJob&, const Control&) const
         Status run_projector(const ProjectorJob&, const Control&) const
@@ -404,6 +413,18 @@ cdef class Call:
         )
         with nogil:
             status = self.tier.ridge_filter(job, self.control)
+        self.finish(status)
+
+    def shrink_spectra(self, const float[:, :, :, ::1] values, variance, rule, removed, weights):
+        cdef Status status
+        cdef SpectraJob job = SpectraJob(
+            first(values), first(variance), first(removed), first(weights),
+            values.shape[0], values.shape[1], values.shape[2], values.shape[3],
+            rule.window, rule.stride, rule.window_depth, rule.stride_depth, rule.steepenings,
+            rule.threshold,
+        )
+        with nogil:
+            status = self.tier.shrink_spectra(job, self.control)
         self.finish(status)
 
     def find_paths(

@@ -170,6 +170,16 @@ struct MergeJob {
     bool is_colour;
 };
 
+// `nlm_cli.kernels.spectra.SpectraRule` explains these.
+struct SpectraJob {
+    const float* values;
+    const float* variance;  // one plane, or null
+    float* removed;         // zeroed; gets the weighted sum of what the windows drop
+    float* weights;         // one zeroed plane
+    int channels, depth, height, width, window, stride, window_depth, stride_depth, steepenings;
+    float threshold;
+};
+
 // `nlm_cli.kernels.projector.Beam` explains these.
 struct Beam {
     const double* angles;
@@ -206,6 +216,7 @@ struct Tier {
     void (*measure_fit)(const AlignJob&);
     Status (*describe_changes)(const ChangesJob&);
     Status (*merge_stack)(const MergeJob&);
+    Status (*shrink_spectra)(const SpectraJob&, const Control&);
     // Runs independent multiply-adds on one thread; returns how many operations that was.
     double (*saturate)(long rounds);
 };

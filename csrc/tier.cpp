@@ -22,6 +22,7 @@ void warp(const AlignJob&);
 void measure_fit(const AlignJob&);
 Status describe_changes(const ChangesJob&);
 Status merge_stack(const MergeJob&);
+Status shrink_spectra(const SpectraJob&, const Control&);
 
 static double saturate(long rounds) {
     constexpr int chains = 12;  // more than latency times ports, fewer than the registers
@@ -39,6 +40,6 @@ static double saturate(long rounds) {
 extern const Tier tier;
 const Tier tier = {NLM_QUOTE(NLM_TIER), window_filter, ridge_filter,    find_paths, average_paths, run_projector,
                    plane_step,          mix_planes,    describe_blocks, convolve,   warp,          measure_fit,
-                   describe_changes,    merge_stack,   saturate};
+                   describe_changes,    merge_stack,   shrink_spectra,  saturate};
 
 }  // namespace nlm::NLM_TIER

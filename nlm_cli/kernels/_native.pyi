@@ -6,6 +6,7 @@ from numpy.typing import NDArray
 
 from nlm_cli.kernels.projector import Beam
 from nlm_cli.kernels.ridge import RidgeRule
+from nlm_cli.kernels.spectra import SpectraRule
 from nlm_cli.kernels.window import Gate, WindowRule
 
 _Floats: TypeAlias = NDArray[np.float32]
@@ -89,6 +90,14 @@ class Call:
         rule: RidgeRule,
         tile: tuple[int, ...],
         output: _Floats,
+    ) -> None: ...
+    def shrink_spectra(
+        self,
+        values: _Floats,
+        variance: _Floats | None,
+        rule: SpectraRule,
+        removed: _Floats,
+        weights: _Floats,
     ) -> None: ...
     def find_paths(
         self,

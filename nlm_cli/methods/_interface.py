@@ -22,6 +22,7 @@ class Noisy:
     seed: int = 0
     temporal: bool = False  # the slices are the frames of one shot
     slice_spacing: float = 1.0  # of a volume, in pixels
+    independence: float = 1.0  # the share of the pixels that would tell as much, if it is not white
 
     def variance_map(self, runtime: Runtime) -> Planes | None:
         if self.variance is None:
@@ -44,6 +45,7 @@ class Method(Generic[P]):
     # The pixels a frame beyond which it does better frame by frame. A method that has such a limit
     # is also kept from frames that share their noise.
     motion_limit: Callable[[P], float] | None = None
+    joins_bands: bool = False  # It takes the principal components of many bands all at once.
     is_published: bool = True  # Told of white noise, it follows its formula with nothing added.
     # Raises if the parameters cannot work on an image of this (z, y, x) size.
     check_size: Callable[[P, tuple[int, ...]], None] = lambda parameters, size: None

@@ -1,0 +1,1 @@
+"""Measures and removes the noise of many bands that show one scene."""
