@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -29,6 +29,15 @@ class Hints:
 NO_HINTS = Hints()
 
 
+class Correction(Protocol):
+    """A correction is applied to one slice as it is read, and rounded to the source's type."""
+
+    def changes_anything(self) -> bool: ...
+
+    def remainder(self, rows: slice) -> Array:
+        """Gives what rounding took from the (y, x, channel) samples."""
+
+
 @dataclass(frozen=True)
 class Source:
     """`read(slices, rows)` returns samples with the axes (z, y, x, channel)."""
@@ -43,6 +52,7 @@ class Source:
     no_data: float | None = None  # a value that marks missing samples
     hints: Hints = NO_HINTS
     mask: "Source | None" = None  # It is zero outside, and has one channel or one for each colour.
+    corrections: tuple[Correction, ...] = ()  # one for each slice, or none
 
     @classmethod
     def of(cls, array: Array, **traits: Any) -> "Source":
@@ -75,7 +85,15 @@ class Source:
             return self.read(slice(wanted.start, wanted.stop), rows)
 
         mask = self.mask and self.mask.part(start, stop)
-        return replace(self, shape=(stop - start, *self.shape[1:]), read=read, mask=mask)
+        shape, corrections = (stop - start, *self.shape[1:]), self.corrections[start:stop]
+        return replace(self, shape=shape, read=read, mask=mask, corrections=corrections)
+
+    def unrounded(self, samples: Array, slices: slice, rows: slice) -> Array:
+        """Gives samples that were read there as floats, if corrections left them fractions."""
+        corrections = self.corrections[slices]
+        if self.dtype.kind == "f" or not any(each.changes_anything() for each in corrections):
+            return samples
+        return samples + np.stack([each.remainder(rows) for each in corrections])
 
     def whole(self) -> Array:
         return self.read(ALL, ALL)
@@ -117,7 +135,9 @@ def stacked(sources: Sequence[Source]) -> Source:
     if any(source.mask for source in sources):
         everywhere = Source.of(np.broadcast_to(True, (*first.shape[:3], 1)))
         mask = stacked([source.mask or everywhere for source in sources])
-    return replace(first, shape=(depth * len(sources), *first.shape[1:]), read=read, mask=mask)
+    shape = depth * len(sources), *first.shape[1:]
+    corrections = tuple(each for source in sources for each in source.corrections)
+    return replace(first, shape=shape, read=read, mask=mask, corrections=corrections)
 
 
 def has_channel_axis(shape: tuple[int, ...]) -> bool:

@@ -40,9 +40,8 @@ def make_preview(stack: Stack, choices: Sequence[Settings], threads: int) -> Pre
     run, z = analysis.run(index), slice(depth, depth + 1)
     runs = [replace(run, settings=replace(each, noise=run.settings.noise)) for each in choices]
     crops = choose_crops(run.source, depth, Filter.of(run).plan())
-    versions = {
-        c: [run.source.read(z, c.rows)[0, :, c.columns]] * (len(choices) + 1) for c in crops
-    }
+    noisy = stack.frames[page]  # It still has any stripes.
+    versions = {c: [noisy.pixels(c.rows)[:, c.columns]] * (len(choices) + 1) for c in crops}
 
     def denoise(task: tuple[Crop, int]) -> None:
         crop, number = task

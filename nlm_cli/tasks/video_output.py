@@ -23,7 +23,8 @@ def _format(job: Job, own: str) -> str:
 def _changes_nothing(settings: Settings) -> bool:
     sigma = settings.noise.sigma
     is_idle = settings.strength == settings.chroma_strength == 0
-    return is_idle or (sigma is not None and sigma.amount == 0)
+    is_unfiltered = is_idle or (sigma is not None and sigma.amount == 0)
+    return is_unfiltered and settings.content.stripes == "keep"
 
 
 def encoding_for(job: Job, own: str, options: FileOptions, settings: Settings) -> Encoding:

@@ -22,6 +22,7 @@ from nlm_cli.engine.analyse.pooling import NoisePool
 from nlm_cli.engine.analyse.runs import Run, doubt_about_units
 from nlm_cli.engine.content import Content
 from nlm_cli.engine.settings import Settings
+from nlm_cli.engine.stripes.frames import destriped
 from nlm_cli.noise.estimate.choice import Estimate
 from nlm_cli.noise.model import NoiseModel
 
@@ -118,7 +119,8 @@ class Analysis:
         self, stack: Stack, settings: Settings, dtype: Dtype, threads: int, levels: Levels | None
     ) -> None:
         self.stack, self.settings, self.dtype, self.threads = stack, settings, dtype, threads
-        self.frames = frames = _marked(stack, settings.content)
+        self.stack = destriped(replace(stack, frames=_marked(stack, settings.content)), settings)
+        self.frames = frames = self.stack.frames
         inferred = levels_by_frame(frames, settings.data_range, dtype)
         self.levels: Callable[[Frame], Levels] = lambda frame: levels or inferred(frame)
         model = settings.noise.model

@@ -16,6 +16,8 @@ from nlm_cli.engine.analyse.levels import Levels, is_rescaled
 from nlm_cli.engine.analyse.traits import PLAIN, Excerpt, Traits, traits_of
 from nlm_cli.engine.rounding import ROUNDING_LOSES, Rounding
 from nlm_cli.engine.settings import Settings
+from nlm_cli.engine.stripes.frames import after_stripes
+from nlm_cli.engine.stripes.suggesting import STRIPES_SEEN, shows_stripes
 from nlm_cli.kernels.bands import concurrently
 from nlm_cli.noise.estimate.choice import Estimate, get_ready
 from nlm_cli.noise.known import NoiseSettings
@@ -40,6 +42,7 @@ class Run:
     traits: Traits = PLAIN
     dtype: np.dtype[Any] | None = None  # of the result, if not the source's
     impulses: Impulses | None = None  # that are mended as the source is read
+    is_striped: bool = False  # Stripes are seen, and were not asked to be removed.
 
     @cached_property
     def model(self) -> NoiseModel:
@@ -54,13 +57,20 @@ class Run:
         return Tally()
 
     @property
+    def is_unfiltered(self) -> bool:
+        return self.model.sigma == 0 or after_stripes(self.settings).is_idle
+
+    @property
     def is_copy(self) -> bool:
-        return self.model.sigma == 0 or self.settings.is_idle
+        corrections = self.source.corrections
+        return self.is_unfiltered and not any(each.changes_anything() for each in corrections)
 
     def notes(self) -> Iterator[Note]:
         if self.traits.mosaic and self.settings.content.mosaic == "auto":
             advice = "if it is none, give {--mosaic:none}"
             yield Note("mosaic", "it is taken for a colour mosaic", advice)
+        if self.is_striped:
+            yield STRIPES_SEEN
         if self.traits.noisy_alpha:
             text = "a channel is left alone as alpha, but looks like data"
             yield Note("noisy_alpha", text, "see {--alpha-is-data:True}")
@@ -150,7 +160,8 @@ def examine(
     estimate = Estimate(given) if given else estimated(excerpt, traits, known.kind, like)
     if impulses and estimate.model is None:  # They were its only noise.
         estimate = Estimate(NoiseModel.white(0))
-    return Run(source, settings, levels, estimate, traits, impulses=impulses)
+    is_striped = not source.corrections and shows_stripes(excerpt, traits)
+    return Run(source, settings, levels, estimate, traits, impulses=impulses, is_striped=is_striped)
 
 
 def doubt_about_units(source: Source, levels: Levels, known: NoiseSettings) -> list[Note]:

@@ -55,7 +55,7 @@ class Traits:
 PLAIN = Traits()
 
 
-def _is_mosaic(excerpt: Excerpt, told: str) -> bool:
+def is_mosaic(excerpt: Excerpt, told: str) -> bool:
     if told == "bayer" and (len(excerpt.planes) > 1 or min(excerpt.planes.shape[2:]) < 2):
         raise NlmError("a mosaic has one channel, of 2x2 pixels or more", "leave out {--mosaic}")
     if told != "auto" or len(excerpt.planes) > 1:
@@ -102,10 +102,10 @@ def traits_of(excerpt: Excerpt, settings: Settings) -> Traits:
     needs_ceiling = settings.noise.sigma is None or len(excerpt.planes) > 1
     is_deep = excerpt.source.dtype.itemsize > 1
     ceiling = outliers.ceiling(excerpt.planes) if needs_ceiling and is_deep else None
-    is_separate, is_mosaic, is_zeroed = concurrently(
+    is_separate, has_mosaic, is_zeroed = concurrently(
         excerpt.threads if excerpt.planes.size > WORTH_THREADS else 1,
         lambda: _is_separate(excerpt, settings, ceiling),
-        lambda: _is_mosaic(excerpt, settings.content.mosaic),
+        lambda: is_mosaic(excerpt, settings.content.mosaic),
         lambda: has_zeroed_background(zeros_of(excerpt.samples, excerpt.source)),
     )
-    return Traits(is_mosaic, is_separate, is_zeroed, _has_noisy_alpha(excerpt), ceiling)
+    return Traits(has_mosaic, is_separate, is_zeroed, _has_noisy_alpha(excerpt), ceiling)

@@ -66,9 +66,12 @@ def render(run: Run, runtime: Runtime, region: Region = WHOLE) -> Array:
     source, levels, (slices, rows, columns) = run.source, run.levels, region
     dtype = source.dtype if run.dtype is None else run.dtype
     source = run.impulses.taken_from(source) if run.impulses else source
-    if run.is_copy:
+    if run.is_unfiltered:
+        samples = source.read(slices, rows)
+        if dtype.name != source.dtype.name:
+            samples = source.unrounded(samples, slices, rows)
         runtime.progress(1.0)
-        return convert(source.read(slices, rows)[:, :, columns], source, levels, dtype)
+        return convert(samples[:, :, columns], source, levels, dtype)
     filter = Filter.of(run)
     filter.check_size()
     plan, (depth, height, width, channels) = filter.plan(), source.shape
@@ -77,7 +80,7 @@ def render(run: Run, runtime: Runtime, region: Region = WHOLE) -> Array:
     output = np.empty((len(zs), len(ys), len(xs), channels), dtype)
     steps = iter(runtime.split([1] * (len(bands) * len(pieces))))
     for z, y in bands:
-        band = source.read(z.read, y.read)
+        band = source.unrounded(source.read(z.read, y.read), z.read, y.read)
         inside = source.mask.read(z.read, y.read) if source.mask else None
         target = output[z.kept_from(zs.start), y.kept_from(ys.start)]
         if source.alpha is not None:

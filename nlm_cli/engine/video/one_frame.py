@@ -17,6 +17,7 @@ from nlm_cli.engine.analyse.runs import examine
 from nlm_cli.engine.render.blocks import FRAMES_AROUND, FRAMES_AT_ONCE
 from nlm_cli.engine.render.regions import Region, render
 from nlm_cli.engine.settings import Settings
+from nlm_cli.engine.stripes.frames import after_stripes
 from nlm_cli.engine.video.aligned import AlignedStream
 from nlm_cli.engine.video.channels import Channel
 from nlm_cli.engine.video.denoiser import VideoDenoiser
@@ -108,9 +109,12 @@ def versions_of(
 ) -> tuple[list[list[Array]], VideoDenoiser]:
     """Gives the frame for each of the settings, which may differ only in their strengths.
 
+    Stripes that are to go must be off the frames already.
     The denoiser then holds the findings and the notes.
     """
-    denoiser = VideoDenoiser(min(choices, key=lambda each: each.is_idle), layout, runtime)
+    busiest = min(choices, key=lambda each: after_stripes(each).is_idle)
+    denoiser = VideoDenoiser(busiest, layout, runtime)
+    denoiser.look_for_stripes(around.frames[around.chosen])
     versions = [[plane.copy() for plane in around.frames[around.chosen]] for _ in choices]
     for part, stream in denoiser.streams:
         if isinstance(stream, AlignedStream):

@@ -1,0 +1,1 @@
+"""Takes stripes and fixed patterns off frames as they are read, before all else."""

@@ -1,0 +1,100 @@
+"""Finds the offsets of a few bad columns, and of bands, from the jumps at their sides."""
+
+import numpy as np
+
+from nlm_cli.core.source import Array
+from nlm_cli.noise.stripes.agreement import (
+    NORMAL_MEDIAN,
+    Agreed,
+    agreed,
+    deviation,
+    in_parts,
+    weights_of,
+)
+from nlm_cli.noise.stripes.dense import likeliest
+from nlm_cli.noise.stripes.steps import Steps, running_median
+
+LIKELY, CLEAR, SURE = 2.5, 3.5, 5.0  # deviations, of a step's own error and of the steps around it
+BESIDE = 5  # steps on each side, which show how uneven a column is without a jump
+# An offset leaves the scene's unevenness along a column as it is, and a real line changes it.
+ALIKE, ROUGHER = 0.04, 1.4  # of the jump, and of the unevenness beside it
+FADED, BUSY = 0.5, 2.0  # the same for one part of the column; beyond them, it lacks the jump
+BLUR = 0.25  # of a jump; optics spread more than this into the steps beside it
+# Each kind of line has so many jumps, which are this sure, and at most so many columns apart.
+LINES = ((2, LIKELY, 1), (2, CLEAR, 3), (2, SURE, 64), (3, SURE, 64), (4, SURE, 64))
+OPEN, OPEN_ERRORS = 0.15, 2.0  # A line ends within this share of its jumps, and these deviations.
+FEWEST_BANDS, NARROWEST_BAND = 4, 4
+ON_GRID = 0.8  # This share of the jumps on a regular grid shows that all bands are equally wide.
+FEWEST_UNEVEN_BANDS = 6
+ONE_WAY = 0.8  # Jumps whose signs have a larger mean are a wedge.
+EDGE = 5.0  # times the usual jump between bands; a larger one is the scene's
+
+
+def _sureness(steps: Steps, whole: Agreed) -> Array:
+    """Gives each step in deviations if it is sharp and the same all along the column, or else 0."""
+    sizes = np.abs(whole.steps)
+    parts, totals = in_parts(steps.means, weights_of(steps, whole.steps))
+    gaps = np.abs(parts - whole.steps) * (totals > 0)
+    unevenness = gaps.mean(axis=0)
+    is_even = unevenness <= ALIKE * sizes + ROUGHER * running_median(unevenness, BESIDE)
+    is_even &= (gaps < FADED * sizes + BUSY * running_median(gaps, BESIDE)).all(axis=0)
+    is_seen = ((gaps < FADED * sizes) & (totals > 0)).mean(axis=0) > 0.5
+    around = np.maximum(running_median(sizes, BESIDE) / NORMAL_MEDIAN, deviation(whole.steps))
+    errors = np.maximum(np.sqrt(whole.variances), around)
+    padded = np.pad(whole.steps, 1)
+    spill = np.maximum(*(side * np.sign(whole.steps) for side in (padded[2:], padded[:-2])))
+    return np.where(is_even & is_seen & (spill < BLUR * sizes + errors), sizes / errors, 0)
+
+
+def _lines(whole: Agreed, sureness: Array) -> Array:
+    """Gives the offsets between jumps that lead back to the same level. Others are edges."""
+    left, offsets = whole.steps.copy(), np.zeros(len(sureness) + 1)
+    for count, least, widest in LINES:
+        places = np.flatnonzero((sureness > least) & (left != 0))
+        for first in range(len(places) - count + 1):
+            sides = places[first : first + count]
+            sizes, error = left[sides], np.sqrt(whole.variances[sides].sum())
+            is_closed = abs(sizes.sum()) < OPEN * np.abs(sizes).max() + OPEN_ERRORS * error
+            if sizes.all() and is_closed and sides[-1] - sides[0] <= widest:
+                levels = np.cumsum(sizes - sizes.mean())[:-1]
+                offsets[sides[0] + 1 : sides[-1] + 1] += levels.repeat(np.diff(sides))
+                left[sides] = 0
+    return offsets
+
+
+def _grid(sureness: Array) -> Array | None:
+    """Amplifiers serve equally many columns, so the clear jumps tell where the faint ones are."""
+    clear = np.flatnonzero(sureness > CLEAR)
+    for width in range(int(np.diff(clear).max(initial=0)), NARROWEST_BAND - 1, -1):
+        counts = np.bincount(clear % width)
+        if counts.max() >= max(ON_GRID * len(clear), FEWEST_BANDS):
+            return np.arange(counts.argmax(), len(sureness), width)
+    return None
+
+
+def _uneven_sides(sureness: Array, lines: Array) -> Array | None:
+    """Without a grid, it takes many lone jumps to tell bands from the scene."""
+    is_left = (sureness > SURE) & (np.diff(lines) == 0)
+    are_bands = is_left.sum() >= max(FEWEST_UNEVEN_BANDS, (sureness > SURE).sum() / 3)
+    return np.flatnonzero(sureness > LIKELY) if are_bands else None
+
+
+def _bands(whole: Agreed, sides: Array) -> Array:
+    """Bands lie about one level, so each is drawn towards it as far as its jumps allow."""
+    sizes = whole.steps[sides]
+    usual = deviation(sizes)
+    widths = np.diff(sides, prepend=-1, append=len(whole.steps))
+    # Jumps that were not seen lie between the others, the more the wider a band is.
+    unseen = np.maximum((widths[1:] + widths[:-1]) / (2 * np.median(widths)) - 1, 0) * usual**2 / 4
+    doubts = 2 * whole.variances[sides] + unseen + np.where(abs(sizes) > EDGE * usual, np.inf, 0)
+    return likeliest(Agreed(sizes, doubts), usual**2 / 2).repeat(widths)
+
+
+def sparse_offsets(steps: Steps, whole: Agreed) -> Array:
+    whole = agreed(steps, whole.steps, rounds=1)
+    sureness = _sureness(steps, whole)
+    lines, sides = _lines(whole, sureness), _grid(sureness)
+    sides = _uneven_sides(sureness, lines) if sides is None else sides
+    if sides is None or abs(np.sign(whole.steps[sureness > CLEAR]).mean()) > ONE_WAY:
+        return lines
+    return _bands(whole, sides)

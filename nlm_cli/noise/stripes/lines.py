@@ -1,0 +1,37 @@
+"""Decides which offsets a plane's columns have."""
+
+import numpy as np
+
+from nlm_cli.core.source import Array
+from nlm_cli.noise.stripes.agreement import Agreed, agreed, evidence_in
+from nlm_cli.noise.stripes.dense import dense_offsets
+from nlm_cli.noise.stripes.jumps import sparse_offsets
+from nlm_cli.noise.stripes.steps import Steps
+
+FEWEST_SEGMENTS, FEWEST_STEPS = 2, 9
+SIGNIFICANT = 3.0  # deviations
+UNEVEN = 9.0  # Offsets may have this many times the variance that they have in the calmest places.
+BROAD = 3  # columns; resizing or demosaicing spreads an offset, and hides it from single steps
+
+
+def _variance(steps: Steps, whole: Agreed) -> float:
+    found = evidence_in(steps, whole)
+    return min(found.variance, UNEVEN * found.ceiling) if found.score > SIGNIFICANT else 0.0
+
+
+def offsets_of(steps: Steps) -> Array:
+    """Gives each column's offset. All are zero unless the evidence is clear."""
+    segments, count = steps.means.shape
+    if segments < FEWEST_SEGMENTS or count < FEWEST_STEPS:
+        return np.zeros(count + 1)
+    whole = agreed(steps)
+    offsets = sparse_offsets(steps, whole)
+    if offsets.any():
+        steps = steps.without(offsets)
+        whole = agreed(steps)
+    if variance := _variance(steps, whole):
+        if count >= BROAD * FEWEST_STEPS:
+            broad = steps.over(BROAD)
+            variance = max(variance, _variance(broad, agreed(broad)))
+        offsets += dense_offsets(steps, whole, variance)
+    return offsets
