@@ -9,6 +9,11 @@ methods:
   mctf:
     temporal_grey:
     - {neighbours: 12, pilot_grids: 8, grids: 16, passes: 2}
+  lpca:
+    grey:
+    - {patch: 5, group: 32, window: 31, stride: 3, refinements: 1}
+    volume:
+    - {patch: 3, group: 32, window: 11, stride: 2, refinements: 1}
   ordering:
     all: {paths: 16, window: 31, window2: 91, dead_end: everywhere}
   ridge:

@@ -8,6 +8,11 @@ methods:
   mctf:
     temporal_grey:
     - {neighbours: 4, tracking: quick, pilot_grids: 1, grids: 2, finish: none}
+  lpca:
+    grey:
+    - {patch: 5, group: 12, window: 11, stride: 5}
+    volume:
+    - {patch: 3, group: 16, window: 5, stride: 3}
   ordering:
     all: {paths: 5, window: 11, window2: 15}
   gnlm:

@@ -70,7 +70,9 @@ def _settings(flags: ExperimentFlags) -> dict[str, Settings]:
     plain = replace(
         flags, noise="auto", gain=None, read_noise=None, black_level=None, sigma_map=None
     )
-    hinting = flags.parameters if flags.volume else {}  # One method's parameters may choose it.
+    hinting = (
+        flags.parameters if flags.volume or flags.bands else {}
+    )  # One method's parameters may choose it.
     usual = None if flags.methods else make_settings(replace(plain, parameters=hinting))
     settings, unused = {}, set(flags.parameters)
     for name in [usual.method] if usual else _listed(flags.methods):
@@ -107,8 +109,8 @@ def _pairs(flags: ExperimentFlags) -> list[Pair]:
         twins = clean if noisy is None else find_inputs([noisy], flags)
         if not (pairs := pair_up(clean, twins, (clean_ending, noisy_ending))):
             raise UsageError(f"no names end in {clean_ending!r} or {noisy_ending!r}; check --pair")
-    if flags.temporal or flags.volume:
-        pairs = joined(pairs, flags.limits, flags.volume)
+    if flags.temporal or flags.volume or flags.bands:
+        pairs = joined(pairs, flags.limits, flags.volume, flags.bands)
     firsts = ((pair, pair.reference_files()[0]) for pair in pairs)
     return [pair for pair, first in firsts if in_shard(keys.get(first, first), flags.shard)]
 
@@ -168,9 +170,9 @@ def command(**values: Any) -> int:
     """Add noise to clean images, denoise them and score the results.
 
     Runs every image, sigma, method and seed. The noise is neither rounded nor clipped; the result
-    is clipped to the data range before scoring. A stack is scored as a whole, and with --temporal
-    or --volume so is a folder of frames or slices. With --noisy or --pair, the result is the one
-    that 'nlm denoise' would write.
+    is clipped to the data range before scoring. A stack is scored as a whole, and with --temporal,
+    --volume or --bands so is a folder of frames, slices or bands. With --noisy or --pair, the
+    result is the one that 'nlm denoise' would write.
     """
     flags = ExperimentFlags(**values)
     in_time = SEQUENCE_MEASURES if flags.temporal else ()

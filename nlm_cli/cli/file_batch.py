@@ -19,6 +19,8 @@ from nlm_cli.io.storage.atomic import STANDARD_STREAM, is_stream
 from nlm_cli.kernels.runtime import active_tier, keep_freed_memory
 from nlm_cli.tasks.task import Done, OnCluster
 
+SAID_ONCE = {"bands"}  # Each of a scan's thousand files would repeat it.
+
 
 def require_piped(path: str) -> None:
     if path == STANDARD_STREAM and sys.stdin.isatty():
@@ -55,9 +57,11 @@ def _name(job: Job) -> str:
     return "standard input" if job.input == STANDARD_STREAM else job.input
 
 
-def _print(job: Job, done: Done, error: str | None, flags: Flags) -> None:
+def _print(job: Job, done: Done, error: str | None, flags: Flags, said: set[str]) -> None:
     for note in () if flags.quiet else done.notes:
-        console.tell(f"{_name(job)}: {console.worded(note)}")
+        if note.code not in said:
+            console.tell(f"{_name(job)}: {console.worded(note)}")
+        said.update({note.code} & SAID_ONCE)
     if flags.as_json:
         record: dict[str, Any] = {"input": job.input, "output": job.output, "status": done.status}
         record |= done.facts | console.notes_as_json(done.notes)
@@ -98,7 +102,7 @@ class FileBatch:
         self.jobs, self.is_batch = make_plan(request, self.unread), request.is_batch
 
     def run(self, task: Task[Job, Done], jobs: list[Job], one_at_a_time: bool = False) -> int:
-        flags, counts = self.flags, Counter[str]()
+        flags, counts, said = self.flags, Counter[str](), set[str]()
         jobs = [job for job in jobs if in_shard(job.key, flags.shard)]
         _check_streams(jobs, flags)
 
@@ -108,7 +112,7 @@ class FileBatch:
                 self.unread[BY_PRODUCT] += 1
             else:
                 counts[done.status] += 1
-                _print(job, done, outcome.error, flags)
+                _print(job, done, outcome.error, flags, said)
 
         status = run_and_report(
             OnCluster(task, os.getcwd()) if flags.scheduler else task,

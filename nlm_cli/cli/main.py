@@ -33,6 +33,7 @@ GROUPS = {
 METHOD_TITLES = {
     "gnlm": "Generalized NL-means, in two stages (Luo, Pan and Nguyen).",
     "inlm": "Improved NL-means, which drops unlike candidates (Dhivya).",
+    "lpca": "Local principal components (for many bands).",
     "mctf": "Motion-compensated temporal filtering (for video).",
     "nlm": "NL-means (Buades, Coll and Morel, 2005).",
     "ordering": "NL-means along orderings of the patches (Ram, Elad and Cohen).",

@@ -12,6 +12,7 @@ from nlm_cli.core.errors import NlmError
 Array = NDArray[Any]
 ALL = slice(None)
 SAMPLE_PIXELS = 1_400_000
+MOST_COLOURS = 4  # More channels than these are no colours.
 CROP_SIDE = 192
 BAND_SAMPLES = 2**25  # read at once from a wide image
 
@@ -142,7 +143,7 @@ def stacked(sources: Sequence[Source]) -> Source:
 
 def has_channel_axis(shape: tuple[int, ...]) -> bool:
     """Guesses this for arrays, which carry no axis names."""
-    return len(shape) >= 3 and shape[-1] <= 4
+    return len(shape) >= 3 and shape[-1] <= MOST_COLOURS
 
 
 def spread(length: int, size: int, most: int) -> list[int]:

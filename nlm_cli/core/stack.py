@@ -13,6 +13,8 @@ from nlm_cli.core.source import Array
 Runs = list[list[int]]
 UNNAMED = "q"
 VOLUME_AXES = "zt" + UNNAMED  # A volume lies along the first of these that is longer than 1.
+FEWEST_BANDS = 3  # that are worth a suggestion, where a file states them
+BAND_AXES = "ct" + UNNAMED  # Bands lie along the first of these that is left.
 
 
 def runs_along(shape: Sequence[int], axis: int) -> Runs:
@@ -25,6 +27,28 @@ def first_axis(names: str, shape: Sequence[int], wanted: str) -> int | None:
     """Finds the first of the `wanted` axes that is longer than 1; of equal names, the last."""
     sized = "".join(name if size > 1 else "-" for name, size in zip(names, shape, strict=True))
     return next((sized.rindex(name) for name in wanted if name in sized), None)
+
+
+def cubes_along(names: str, shape: Sequence[int], volume: bool) -> list[Runs]:
+    """Lists the numbers of frames that are laid out in `shape`, in cubes by slice and band.
+
+    Of two axes, that of the volumes holds the slices. A lone z holds bands, unless a `volume` is
+    wanted.
+    """
+    depth = first_axis(names, shape, VOLUME_AXES)
+    others = "".join("-" if n == depth else name for n, name in enumerate(names))
+    numbers = np.arange(math.prod(shape)).reshape(shape)
+    if (band := first_axis(others, shape, BAND_AXES)) is None:
+        if depth is None or (volume and names[depth] == "z"):
+            return []
+        band, depth = depth, None
+    if depth is None:
+        return [[run] for run in runs_along(shape, band)]
+    return (
+        np.moveaxis(numbers, (depth, band), (-2, -1))
+        .reshape(-1, shape[depth], shape[band])
+        .tolist()
+    )
 
 
 @dataclass(frozen=True)
@@ -40,6 +64,9 @@ class Axes:
     c: Callable[[], list[int]] = list  # Each frame's channel, where channels are frames.
     slice_spacing: Callable[[], float | None] = lambda: None  # A voxel's depth over its width.
     shape: Callable[[], tuple[int, ...] | None] = lambda: None  # The grid that frames lie on.
+    # The cubes, by slice and band, given whether volumes are wanted. By default each volume is one.
+    cubes: Callable[[bool], list[Runs]] | None = None
+    states_bands: Callable[[], bool] = bool  # The file says that it has echoes, a spectrum or such.
 
     @classmethod
     def named(cls, names: str, shape: Sequence[int], slice_spacing: float | None = None) -> "Axes":
@@ -53,7 +80,8 @@ class Axes:
             return np.indices(shape)[names.index("c")].ravel().tolist() if "c" in names else []
 
         z, t = (functools.partial(along, wanted) for wanted in (VOLUME_AXES, "t"))
-        return cls(z, t, channels, lambda: slice_spacing, lambda: tuple(shape))
+        cubes = functools.partial(cubes_along, names, shape)
+        return cls(z, t, channels, lambda: slice_spacing, lambda: tuple(shape), cubes)
 
 
 @dataclass(frozen=True)
@@ -69,6 +97,9 @@ class Stack:
 
     def sequences(self) -> Runs:
         return self.axes.t() or self.volumes()
+
+    def cubes(self, volume: bool) -> list[Runs]:
+        return self.axes.cubes(volume) if self.axes.cubes else [[run] for run in self.volumes()]
 
     def channels(self) -> list[int]:
         return self.axes.c() or [0] * len(self.frames)

@@ -15,6 +15,7 @@ from nlm_cli.profiles import PRESETS, TEMPORAL, Profile, load_profile
 
 SEED = Spec("", int, high=2**32 - 1)
 FOR_SEQUENCES = "ridge"  # where a profile's own method cannot follow motion
+FOR_BANDS = "lpca"  # unless another is chosen, or the profile has no rows for it
 DEPTHS = {"patch_depth", "window_depth", "refine_depth"}
 
 
@@ -31,10 +32,11 @@ class Settings:
     data_range: float | None
     volume: bool
     temporal: bool
-    bands: bool
     slice_spacing: float | None  # None: the stack's own.
     seed: int
     notes: tuple[Note, ...]
+    bands: bool = False
+    without_bands: "Settings | None" = None  # for the frames that have none
 
     @property
     def joins_slices(self) -> bool:
@@ -50,6 +52,11 @@ class Settings:
         """A paper's method, told of the white noise that it was made for, follows its formula."""
         is_told = self.noise.kind == "gaussian" and not self.noise.is_estimated
         return is_told and methods.get(self.method).is_published
+
+    def for_lone_frames(self) -> "Settings":
+        if (alone := self.without_bands) is None:
+            return self
+        return replace(alone, noise=self.noise, seed=self.seed)
 
     def with_noise(self, **known: Any) -> "Settings":
         return replace(self, noise=replace(self.noise, **known))
@@ -104,7 +111,30 @@ def _for_sequences(profile: Profile, chosen: str | None, given: Set[str], is_vid
     return name
 
 
+def _for_bands(options: Options) -> Settings:
+    for name, clashes in {
+        "{--temporal}": options.temporal,
+        "{--mosaic:bayer}": options.mosaic == "bayer",
+        "{--channel-mode:separate}": options.channel_mode == "separate",
+    }.items():
+        if clashes:
+            raise UsageError(
+                "bands are filtered together", f"choose {{--bands}} or {name}, not both"
+            )
+    plain = replace(options, bands=False)
+    given = {key for key, value in options.parameters.items() if value is not None}
+    has_rows = FOR_BANDS in load_profile(options.profile).tables
+    if options.method or not (has_rows and _declares(FOR_BANDS, given)):
+        settings = alone = make_settings(plain)
+    else:
+        settings = make_settings(replace(plain, method=FOR_BANDS))
+        alone = make_settings(replace(plain, parameters={}))
+    return replace(settings, bands=True, without_bands=alone)
+
+
 def make_settings(options: Options, is_video: bool = False) -> Settings:
+    if options.bands:
+        return _for_bands(options)
     noise, content = noise_settings(options), make_content(options)
     profile = load_profile(options.profile)
     given = {key: value for key, value in options.parameters.items() if value is not None}
@@ -154,7 +184,6 @@ def make_settings(options: Options, is_video: bool = False) -> Settings:
         optional(POSITIVE, "data range", options.data_range),
         options.volume,
         bool(options.temporal),
-        bool(options.bands),
         optional(POSITIVE, "slice spacing", options.slice_spacing),
         SEED.check("seed", options.seed),
         tuple(notes),

@@ -116,7 +116,7 @@ class Experiment:
                 facts = {"noise": "real", "sigma": None, "peak": None, "level": "real"}
             with cores.claim(SMALL + 1) as threads:
                 started, runtime = time.perf_counter(), Runtime(threads, progress)
-                result, (model, notes) = self._denoised(case, noisy, levels, runtime)
+                result, (model, notes, _) = self._denoised(case, noisy, levels, runtime)
                 seconds = time.perf_counter() - started
         colours = noisy.frames[0].source.colours
         darkest = min(levels.black, float(clean.min()))

@@ -13,12 +13,15 @@ def _name(paths: Sequence[str], fills_folder: bool) -> str:
     return folder if folder and fills_folder else f"{paths[0]}..{os.path.basename(paths[-1])}"
 
 
-def joined(pairs: Sequence[Pair], limits: Limits, volume: bool = False) -> list[Pair]:
+def joined(
+    pairs: Sequence[Pair], limits: Limits, volume: bool = False, bands: bool = False
+) -> list[Pair]:
     """A pair that has a problem stands alone, so that no sequence has a gap."""
     result, by_path = [], {pair.reference: pair for pair in pairs}
     for paths in by_folder(by_path):
-        folder = Folder(paths, limits, volume)
-        folder.leave_out([path for path in folder.headers if by_path[path].problem])
+        folder = Folder(paths, limits, volume, bands=bands)
+        alone = (p for p, own in folder.headers.items() if by_path[p].problem or not own.is_frame)
+        folder.leave_out(list(alone))
         folder.verify()
         for path in paths:
             if path not in folder.places:

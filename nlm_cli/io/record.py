@@ -50,9 +50,7 @@ class ImageFile:
     timing: Timing | None = None
     # This tells a file of one frame its values, if its writer would otherwise decode them again.
     remember: Callable[[Array], None] = lambda values: None
-    place: "Callable[[], Place | None]" = lambda: (
-        None
-    )  # Where a file of one slice lies in its volume.
+    places: "Callable[[], list[Place | None]]" = list  # Where each frame lies, in a scan.
 
     @property
     def stack(self) -> Stack:

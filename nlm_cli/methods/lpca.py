@@ -23,6 +23,8 @@ MOST_CHANNELS = 32  # in one window's covariance, whose cost grows with their cu
 SAMPLES_FOR_EACH, FEWEST_SAMPLES = 1.8, 25  # of a window, which must be independent
 WIDEST = 11
 STEEPENINGS = 4
+FEEDBACK, REFINE_PENALTY = 0.3, 2.5  # A refinement sees this share of the noise; a factor.
+PILOT_COST = 0.25  # in passes, for showing progress
 MATCHED = 3  # channels
 
 
@@ -37,6 +39,7 @@ class Parameters:
     window: int = whole(21, 3, MAX_WINDOW, "Side of the area searched for a group.", odd=True)
     stride: int = whole(4, 1, 24, "Step between groups; at most the patch side is used.")
     penalty: float = real(1.3, 1e-4, 100, "The ridge penalty lambda; higher smooths more.")
+    refinements: int = whole(0, 0, 4, "Further passes over the result.")
 
 
 def _depth(pixels: int, noisy: Noisy, odd: bool = False) -> int:
@@ -72,22 +75,28 @@ def _ridge_rule(noisy: Noisy, p: Parameters) -> RidgeRule:
 def run(noisy: Noisy, p: Parameters, runtime: Runtime) -> Planes:
     count, _, height, width = noisy.planes.shape
     parts = np.array_split(np.arange(count), -(-count // MOST_CHANNELS))
-    *steps, last = runtime.split([1] * len(parts) + [4 * len(parts)])
+    first, *passes = runtime.split([PILOT_COST] + [1] * (1 + p.refinements))
     rule = _ridge_rule(noisy, p)
     values = padded_to(noisy.planes, p.patch)
     variance = None if noisy.variance is None else padded_to(noisy.variance, p.patch)
     pilot, common = np.empty_like(values), None if variance is None else variance[:1]
-    for part, step in zip(parts, steps, strict=True):
+    for part, step in zip(parts, first.split([1] * len(parts)), strict=True):
         own = slice(part[0], part[-1] + 1)
         pilot[own] = shrunk_spectra(values[own], _local_rule(len(part), noisy, p), step, common)
-    penalties = [p.penalty * noisy.sigma**2] * count
-    result = ridge_filter(values, pilot, pilot[:MATCHED], penalties, rule, last, variance)
+    penalty = p.penalty * noisy.sigma**2
+    result = ridge_filter(
+        values, pilot, pilot[:MATCHED], [penalty] * count, rule, passes[0], variance
+    )
+    for step in passes[1:]:
+        penalties = [penalty * REFINE_PENALTY * FEEDBACK**2] * count
+        blended = result + np.float32(FEEDBACK) * (values - result)
+        result = ridge_filter(blended, result, result[:MATCHED], penalties, rule, step, variance)
     return np.ascontiguousarray(result[..., :height, :width])
 
 
 def reach(p: Parameters) -> tuple[int, int]:
     """Gives the distance beyond which influence is too weak to show a block's border."""
-    return min(p.window, MAX_DEPTH) // 2 + p.patch - 1, p.window // 2 + 2 * p.patch
+    return p.patch, p.window // 2 + p.patch
 
 
 METHOD = Method(

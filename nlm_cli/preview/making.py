@@ -9,8 +9,7 @@ from nlm_cli.core.stack import Stack
 from nlm_cli.engine.analyse.analysis import analyse
 from nlm_cli.engine.analyse.findings import Findings
 from nlm_cli.engine.render.deviations import overview
-from nlm_cli.engine.render.filtering import Filter
-from nlm_cli.engine.render.regions import Region, render
+from nlm_cli.engine.render.regions import Region, filter_for, render
 from nlm_cli.engine.settings import Settings
 from nlm_cli.kernels.bands import side_by_side
 from nlm_cli.kernels.runtime import Runtime
@@ -38,16 +37,18 @@ def make_preview(stack: Stack, choices: Sequence[Settings], threads: int) -> Pre
     page = pages[len(pages) // 2]
     index, depth = analysis.places[page]
     run, z = analysis.run(index), slice(depth, depth + 1)
+    choices = [each if run.settings.bands else each.for_lone_frames() for each in choices]
     runs = [replace(run, settings=replace(each, noise=run.settings.noise)) for each in choices]
-    crops = choose_crops(run.source, depth, Filter.of(run).plan())
+    crops = choose_crops(frames[page].source, 0, filter_for(run).plan())
+    own = analysis.channels_of(page)
     noisy = stack.frames[page]  # It still has any stripes.
     versions = {c: [noisy.pixels(c.rows)[:, c.columns]] * (len(choices) + 1) for c in crops}
 
     def denoise(task: tuple[Crop, int]) -> None:
         crop, number = task
         region = Region(z, crop.rows, crop.columns)
-        versions[crop][number + 1] = render(runs[number], Runtime(), region)[0]
+        versions[crop][number + 1] = render(runs[number], Runtime(), region)[0, ..., own]
 
     side_by_side(denoise, [(crop, n) for crop in crops for n in range(len(choices))], threads)
-    shown = overview(analysis, page) if run.model.has_map else None
-    return Preview(page, frames[page], analysis.findings(index), versions, shown)
+    shown = overview(analysis, page) if run.model.has_map and not run.settings.bands else None
+    return Preview(page, frames[page], analysis.findings([page]), versions, shown)

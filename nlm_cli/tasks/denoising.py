@@ -111,30 +111,30 @@ class DenoiseTask:
             saving = Saving(options.quality, cores.threads, self.history)
             written = write_image(result, job.output, options.overwrite, saving, write_residual)
             notes = [*result.notes, *written]
-        model, found = denoised.findings()
-        notes += [*notes_on_names(job), *(_for_target(note, target, options) for note in found)]
+        found = denoised.findings()
+        notes += [*notes_on_names(job), *(_for_target(n, target, options) for n in found.notes)]
         notes += [NOT_VIDEO] if options.lossless else []
-        return Done(denoised_with(self.settings, model, started), notes)
+        return Done(denoised_with(denoised.settings, found, started), notes)
 
 
 def with_folders_joined(
     task: DenoiseTask, jobs: list[Job], on_cluster: bool = False
 ) -> tuple[DenoiseTask, list[Job]]:
-    """Has the task take each sequence or volume of files as one, and puts their jobs in order."""
+    """Has the task take each sequence, volume or cube of files as one, and orders their jobs."""
     settings = task.settings
-    if not settings.joins_slices:
+    if not (settings.joins_slices or settings.bands):
         return task, jobs
     in_place = {j.input for j in jobs if os.path.realpath(j.input) == os.path.realpath(j.output)}
     # Plain pictures need not be slices, so they go one by one where they cannot be joined.
-    by_name = settings.temporal or not (in_place or on_cluster)
+    by_name = settings.temporal or settings.bands or not (in_place or on_cluster)
     paths, limits = [job.input for job in jobs if not job.problem], task.options.limits
     folders = JoinedFolders(
-        [Folder(own, limits, settings.volume, by_name) for own in by_folder(paths)]
+        [Folder(own, limits, settings.volume, by_name, settings.bands) for own in by_folder(paths)]
     )
     if not (turns := folders.turns()):
         return task, jobs
     if on_cluster:
-        cause = "a folder of frames or slices is one whole, for one machine"
+        cause = "a folder of frames, slices or bands is one whole, for one machine"
         raise UsageError(cause, "drop {--scheduler}")
     if in_place & turns.keys():
         cause = "frames cannot be replaced while their neighbours need them"

@@ -2,29 +2,35 @@
 
 import functools
 from collections.abc import Generator
+from contextlib import ExitStack, closing
 from dataclasses import replace
 
 from nlm_cli.batch.cores import SMALL, Cores, map_ahead
 from nlm_cli.core.source import ALL, Array
 from nlm_cli.engine.analyse.analysis import Analysis
+from nlm_cli.engine.analyse.cube_runs import CubeRun
 from nlm_cli.engine.analyse.findings import Findings
 from nlm_cli.engine.render.filtering import Filter
 from nlm_cli.engine.render.regions import Region, render
+from nlm_cli.engine.settings import Settings
 from nlm_cli.io.record import ImageFile
+from nlm_cli.io.storage.spool import Spool
 from nlm_cli.kernels.runtime import Progress, Runtime, ignore_progress
+from nlm_cli.tasks.cubes import render_into
 
 
 class DenoisedFrames:
-    """Frames must be asked for in order, unless they make volumes or sequences."""
+    """Frames must be asked for in order, unless they make volumes, sequences or cubes."""
 
     def __init__(self, analysis: Analysis, cores: Cores) -> None:
         self.analysis, self.cores, self.count = analysis, cores, len(analysis.frames)
         self.progress: Progress = ignore_progress
         self.slabs: dict[int, tuple[range, Array]] = {}  # the latest of each run
+        self.cubes: dict[int, Spool] = {}  # the results, by run
         self.z_margin = 0  # How many frames before a slab the latest one read.
         self.ahead: Generator[Array, None, None] | None = None
         are_small = max(frame.samples for frame in analysis.frames) <= SMALL
-        if self.count > 1 and are_small and not analysis.has_axis:
+        if self.count > 1 and are_small and not (analysis.has_axis or analysis.cubes):
             self.ahead = map_ahead(self._plane, range(self.count), cores.threads, cores.threads)
 
     def close(self) -> None:
@@ -32,6 +38,12 @@ class DenoisedFrames:
         if self.ahead is not None:
             self.ahead.close()
         self.ahead = None
+        while self.cubes:
+            self.cubes.popitem()[1].close()
+
+    @property
+    def settings(self) -> Settings:
+        return self.analysis.settings
 
     def _runtime(self, threads: int, first: float, frames: float) -> Runtime:
         return Runtime(threads, self.progress).part(first / self.count, frames / self.count)
@@ -60,9 +72,25 @@ class DenoisedFrames:
         slab, result = self.slabs.pop(index) if is_last else self.slabs[index]
         return result[z - slab.start, rows]
 
+    def _of_cube(self, number: int, rows: slice) -> Array:
+        index, members = self.analysis.places[number][0], self.analysis.members
+        if index not in self.cubes:
+            run = self.analysis.run(index)
+            assert isinstance(run, CubeRun)
+            dtype = run.source.dtype if run.dtype is None else run.dtype
+            done = sum(len(members[other]) for other in self.cubes)
+            with ExitStack() as on_failure, self.cores.claim(SMALL + 1) as threads:
+                results = on_failure.enter_context(closing(Spool(run.cube.first.shape[1:], dtype)))
+                render_into(results, run, self._runtime(threads, done, len(members[index])))
+                on_failure.pop_all()
+            self.cubes[index] = results
+        return self.cubes[index].get(number, rows, ALL)
+
     def rows(self, number: int, rows: slice) -> Array:
         if self.ahead is not None:
             return next(self.ahead)[rows]
+        if self.analysis.places[number][0] in self.analysis.cubes:
+            return self._of_cube(number, rows)
         is_alone = len(self.analysis.members[self.analysis.places[number][0]]) == 1
         return self._plane(number, rows) if is_alone else self._of_slab(number, rows)
 

@@ -29,6 +29,7 @@ def history_of(settings: Settings) -> History:
     said = [settings.method]
     if settings.joins_slices:
         said.append("volume" if settings.volume else "temporal")
+    said += ["bands"] * settings.bands + ["stripes removed"] * (settings.content.stripes != "keep")
     if noise.sigma or noise.is_estimated:
         said.append(f"sigma {noise.sigma}" if noise.sigma else "noise estimated")
     if settings.strength != 1:

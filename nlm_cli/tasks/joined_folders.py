@@ -1,13 +1,15 @@
-"""Denoises a folder's frames or slices together, while each is still written as its own file."""
+"""Denoises a folder's frames, slices or bands together, and still writes each as its own file."""
 
 import functools
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 from nlm_cli.core.errors import NlmError
+from nlm_cli.core.frame import Frame
 from nlm_cli.core.samples import cast
 from nlm_cli.core.source import ALL, Array
 from nlm_cli.engine.analyse.findings import Findings
+from nlm_cli.engine.settings import Settings
 from nlm_cli.io.record import ImageFile
 from nlm_cli.io.stacks.folders import Folder
 from nlm_cli.io.stacks.series import Series
@@ -20,38 +22,44 @@ class FrameOfSeries:
 
     series: Series
     frames: DenoisedFrames
-    number: int
+    numbers: range  # of the file's frames in the series
+
+    @property
+    def settings(self) -> Settings:
+        return self.frames.settings
 
     def as_read(self, image: ImageFile) -> ImageFile:
-        """Gives the file the pixels that the series has decoded already."""
+        """Gives a file of one frame the pixels that the series has decoded already."""
+        if len(self.numbers) > 1:
+            return image
         frame = image.frames[0]
-        pixels = self.series.pixels(self.number).astype(frame.source.dtype)
+        pixels = self.series.pixels(self.numbers[0]).astype(frame.source.dtype)
         image.remember(pixels)
         return replace(image, frames=[frame.reading(pixels.__getitem__)])
 
-    def result(self, image: ImageFile) -> ImageFile:
+    def _result(self, frame: Frame, number: int) -> Frame:
         wanted = self.frames.analysis.dtype
-        dtype = image.frames[0].source.dtype if wanted is None else wanted
+        dtype = frame.source.dtype if wanted is None else wanted
 
         @functools.cache
         def pixels() -> Array:
-            values = self.frames.rows(self.number, ALL)
+            values = self.frames.rows(number, ALL)
             return values if values.dtype.name == dtype.name else cast(values, dtype)
 
-        return replace(image, frames=[image.frames[0].reading(lambda rows: pixels()[rows], dtype)])
+        return frame.reading(lambda rows: pixels()[rows], dtype)
 
-    @property
-    def _run(self) -> int:
-        return self.frames.analysis.places[self.number][0]
+    def result(self, image: ImageFile) -> ImageFile:
+        return replace(image, frames=list(map(self._result, image.frames, self.numbers)))
 
     def changes_nothing(self) -> bool:
-        return self.frames.analysis.run(self._run).is_copy
+        analysis = self.frames.analysis
+        return all(analysis.run(analysis.places[number][0]).is_copy for number in self.numbers)
 
     def findings(self) -> Findings:
-        return self.frames.analysis.findings(self._run)
+        return self.frames.analysis.findings(self.numbers)
 
     def close(self) -> None:
-        self.series.forget(self.number + 1 - self.frames.z_margin)
+        self.series.forget(self.numbers.stop - self.frames.z_margin)
 
 
 class JoinedFolders:
@@ -91,5 +99,8 @@ class JoinedFolders:
             if damaged := self.series.damaged():
                 folder.leave_out(damaged)
             elif self.frames:
-                return FrameOfSeries(self.series, self.frames, number)
+                count = self.series.count
+                return FrameOfSeries(
+                    self.series, self.frames, range(number * count, (number + 1) * count)
+                )
         return None

@@ -11,11 +11,11 @@ from nlm_cli.batch.cores import SMALL, Cores
 from nlm_cli.batch.outcome import Task
 from nlm_cli.batch.plan import Job
 from nlm_cli.core.notes import Note
+from nlm_cli.engine.analyse.findings import Findings
 from nlm_cli.engine.settings import Settings
 from nlm_cli.io.files import read_image
 from nlm_cli.io.record import ImageFile, Limits
 from nlm_cli.kernels.runtime import Progress
-from nlm_cli.noise.model import NoiseModel
 
 
 @dataclass(frozen=True)
@@ -25,11 +25,12 @@ class Done:
     status: str = "done"
 
 
-def denoised_with(settings: Settings, model: NoiseModel | None, started: float) -> dict[str, Any]:
+def denoised_with(settings: Settings, found: Findings, started: float) -> dict[str, Any]:
     """Gives the facts of a denoising that began at this reading of the performance counter."""
     return {
-        "sigma": model and model.sigma,
-        "noise": model and model.kind,
+        "sigma": found.model and found.model.sigma,
+        "sigma_range": found.sigma_range,
+        "noise": found.model and found.model.kind,
         "method": settings.method,
         "profile": settings.profile.name,
         "seconds": round(time.perf_counter() - started, 4),

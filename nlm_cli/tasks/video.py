@@ -87,5 +87,5 @@ def denoise_video(
                 results, lambda frame: writer.submit(put, frame), FRAMES_AT_ONCE
             ):
                 future.result()
-    facts = denoised_with(settings, denoiser.findings()[0].model, started) | {"frames": count}
+    facts = denoised_with(settings, denoiser.findings()[0], started) | {"frames": count}
     return Done(facts, [*video.notes, *denoiser.notes()])

@@ -3,7 +3,7 @@
 import functools
 import zlib
 from collections import defaultdict
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -12,14 +12,17 @@ import numpy as np
 from nlm_cli.core.errors import NlmError
 from nlm_cli.core.frame import Frame
 from nlm_cli.core.notes import Note
-from nlm_cli.core.source import Array, Source, spread, stacked
+from nlm_cli.core.source import ALL, Array, Source, spread, stacked
 from nlm_cli.core.stack import Runs, Stack
+from nlm_cli.engine.analyse.cube_runs import CubeRun, examine_cube
+from nlm_cli.engine.analyse.cubes import Cube, cubes_of
 from nlm_cli.engine.analyse.findings import Findings, findings_of
 from nlm_cli.engine.analyse.levels import Levels, is_rescaled, scene_levels
 from nlm_cli.engine.analyse.motion import moves
 from nlm_cli.engine.analyse.noise_changes import cut_at_noise_changes
 from nlm_cli.engine.analyse.pooling import NoisePool
 from nlm_cli.engine.analyse.runs import Run, doubt_about_units
+from nlm_cli.engine.analyse.suggesting_bands import BANDS_WOULD_HELP, has_bands
 from nlm_cli.engine.content import Content
 from nlm_cli.engine.settings import Settings
 from nlm_cli.engine.stripes.frames import destriped
@@ -113,12 +116,13 @@ class Analysis:
     stack is read as it is filtered.
 
     `members` lists each run's frames, and `places` gives each frame's run and its depth in it.
+    `cubes` holds those of the runs that have bands.
     """
 
     def __init__(
         self, stack: Stack, settings: Settings, dtype: Dtype, threads: int, levels: Levels | None
     ) -> None:
-        self.stack, self.settings, self.dtype, self.threads = stack, settings, dtype, threads
+        self._as_given, self.settings, self.dtype, self.threads = stack, settings, dtype, threads
         self.stack = destriped(replace(stack, frames=_marked(stack, settings.content)), settings)
         self.frames = frames = self.stack.frames
         inferred = levels_by_frame(frames, settings.data_range, dtype)
@@ -129,36 +133,57 @@ class Analysis:
         self.by_frame = model.frames if model and len(model.frames) == len(frames) else ()
         # A model of each frame's noise brings back the very runs that it was estimated on.
         by_noise = settings.noise.is_estimated or bool(self.by_frame)
-        self.members = self._members(by_noise)
+        cubes, self._of_the_whole = self._cubes(), list[Note]()
+        self.members = self._members(by_noise, cubes)
         self.places = {n: (i, z) for i, run in enumerate(self.members) for z, n in enumerate(run)}
+        self.cubes = {self.places[cube.grid[0][0]][0]: cube for cube in cubes}
         by_channel = by_noise or (model and model.parts)
-        self.channels = stack.channels() if by_channel else [0] * len(frames)
+        self.channels = list(stack.channels()) if by_channel else [0] * len(frames)
+        for index, cube in self.cubes.items():
+            for z, row in enumerate(cube.grid):
+                for band, number in enumerate(row, cube.first_band):
+                    self.places[number], self.channels[number] = (index, z), band
         self._channel_count = max(self.channels) + 1
         self._pools = self._pooled(by_noise)
         self._runs: dict[int, Run] = {}
-        self._of_the_whole: list[Note] = []
 
-    def _members(self, by_noise: bool) -> Runs:
+    def _cubes(self) -> list[Cube]:
+        settings, sigma = self.settings, self.settings.noise.sigma
+        wanted = settings.bands and not (settings.is_idle or (sigma and not sigma.amount))
+        cubes = list(cubes_of(self.stack, settings.volume)) if wanted else []
+        self.lacks_bands = wanted and not cubes
+        self.settings = settings if cubes else settings.for_lone_frames()
+        return cubes
+
+    def _members(self, by_noise: bool, cubes: list[Cube]) -> Runs:
         frames, settings, runs = self.frames, self.settings, list[list[int]]()
+        in_cubes = [sorted(cube.sources) for cube in cubes]
         if settings.joins_slices:
             along = self.stack.sequences() if settings.temporal else self.stack.volumes()
-            runs = [run for run in along if len(run) > 1]
-        self.has_axis = bool(runs)
+            taken = {number for numbers in in_cubes for number in numbers}
+            runs = [run for run in along if len(run) > 1 and taken.isdisjoint(run)]
+        self.has_axis = bool(runs) or any(len(cube.grid) > 1 for cube in cubes)
         if settings.temporal and by_noise:
 
             def look(number: int) -> tuple[Source, Levels]:
                 return frames[number].source, self.levels(frames[number])
 
             runs = [list(part) for run in runs for part in cut_at_noise_changes(run, look)]
-        alone = set(range(len(frames))).difference(*runs)
-        return sorted(runs + [[number] for number in alone])
+        alone = set(range(len(frames))).difference(*runs, *in_cubes)
+        return sorted(runs + in_cubes + [[number] for number in alone])
+
+    @property
+    def _spacing(self) -> float:
+        if not self.settings.volume:
+            return 1.0
+        return self.settings.slice_spacing or self.stack.slice_spacing()
 
     def _pooled(self, by_noise: bool) -> dict[int, tuple[NoisePool, int]]:
-        settings, spacing = self.settings, 1.0
-        if settings.volume:
-            spacing = settings.slice_spacing or self.stack.slice_spacing()
+        spacing = self._spacing
         alike = defaultdict[Hashable, dict[int, Source]](dict)
         for index, numbers in enumerate(self.members):
+            if index in self.cubes:
+                continue
             first = self.frames[numbers[0]]
             source = _joined(self.stack, self.frames, numbers, spacing)
             kind = source.shape, source.dtype, source.peak, source.rgb, source.alpha, source.no_data
@@ -183,40 +208,81 @@ class Analysis:
         is_by_frame = len(deviations) == len(self.frames)
         return settings.with_noise(sigma_map=deviations[numbers]) if is_by_frame else settings
 
+    def _examined(self, index: int) -> Run:
+        numbers = self.members[index]
+        if (cube := self.cubes.get(index)) is not None:
+            by_band = [self._settings_for(list(own)) for own in zip(*cube.grid, strict=True)]
+            levels = self.levels(self.frames[numbers[0]])
+            return examine_cube(cube, levels, by_band, self._spacing, self.threads)
+        pool, place = self._pools[index]
+        if self.frames[numbers[0]].is_bilevel:
+            return Run(pool.sources[place], self.settings, pool.levels, NO_NOISE)
+        return pool.run(place, self._settings_for(numbers).for_lone_frames(), self.threads)
+
     def run(self, index: int) -> Run:
         if index not in self._runs:
-            (pool, place), numbers = self._pools[index], self.members[index]
-            if self.frames[numbers[0]].is_bilevel:
-                run = Run(pool.sources[place], self.settings, pool.levels, NO_NOISE)
-            else:
-                run = pool.run(place, self._settings_for(numbers), self.threads)
-            self._runs[index] = run = replace(run, dtype=self.dtype)
+            self._runs[index] = run = replace(self._examined(index), dtype=self.dtype)
             if index == 0:
-                self._of_the_whole = self._notes_from(run, numbers)
+                self._of_the_whole = self._notes_from(run, self.members[index])
         return self._runs[index]
+
+    def channels_of(self, number: int) -> slice:
+        """Says which of its run's channels are a frame's."""
+        cube = self.cubes.get(self.places[number][0])
+        return ALL if cube is None else cube.channels_of(self.channels[number] - cube.first_band)
+
+    def estimate_of(self, number: int) -> Estimate:
+        index, z = self.places[number]
+        if isinstance(run := self.run(index), CubeRun):
+            return run.estimate_of(self.channels[number] - run.cube.first_band)
+        return run.estimate_at(z)
 
     def _notes_from(self, run: Run, numbers: list[int]) -> list[Note]:
         """The first run speaks for the whole stack here, since finding these takes time."""
-        notes = doubt_about_units(run.source, run.levels, run.settings.noise)
-        is_in_time = self.settings.volume and len(numbers) > 1 and numbers in self.stack.axes.t()
+        settings = self.settings
+        source = run.cube.band(0) if isinstance(run, CubeRun) else run.source
+        notes = doubt_about_units(source, run.levels, run.settings.noise)
+        if settings.bands or self.lacks_bands:
+            return notes
+        is_in_time = settings.volume and len(numbers) > 1 and numbers in self.stack.axes.t()
         if is_in_time and _moves(run):
             text = "its frames move, which 3-D patches do not follow"
             notes.append(Note("frames_move", text, "try {--temporal:True}"))
+        is_blind = settings.noise.is_estimated and not settings.joins_slices
+        if not (run.is_unfiltered or settings.temporal) and has_bands(self._as_given, is_blind):
+            notes.append(BANDS_WOULD_HELP)
         return notes
 
-    def findings(self, only: int | None = None, subject: str = "it") -> Findings:
-        """Sums up the runs that were asked for, or only one. Call it after rendering."""
-        settings, notes = self.settings, [*self.settings.notes, *self._of_the_whole]
-        if settings.joins_slices and not self.has_axis:
+    def _lacking_axes(self, subject: str) -> Iterator[Note]:
+        if self.lacks_bands:
+            yield Note("no_axis", f"{subject} has no bands, so it was denoised as usual")
+        if self.settings.joins_slices and not self.has_axis:
             text = f"{subject} has no z or time axis, so it was denoised plane by plane"
-            notes.append(Note("no_axis", text))
+            yield Note("no_axis", text)
+
+    def findings(self, numbers: Sequence[int] | None = None, subject: str = "it") -> Findings:
+        """Sums up the runs that were asked for, or only some frames. Call it after rendering."""
+        notes = [*self.settings.notes, *self._of_the_whole, *self._lacking_axes(subject)]
+        asked = self._runs if numbers is None else {self.places[n][0] for n in numbers}
         estimates = []
-        for index in sorted(self._runs) if only is None else [only]:
-            run, first = self.run(index), self.frames[self.members[index][0]]
-            if not first.is_mask:
+        for index in sorted(asked):
+            run, members = self.run(index), self.members[index]
+            if not (first := self.frames[members[0]]).is_mask:
                 notes += [BILEVEL] if first.is_bilevel else run.notes()
-                estimates.append(run.estimate)
-        return findings_of(estimates, list(dict.fromkeys(notes)), settings, subject)
+                own = (
+                    members
+                    if numbers is None
+                    else [n for n in numbers if self.places[n][0] == index]
+                )
+                estimates += self._estimates(run, own)
+        return findings_of(estimates, list(dict.fromkeys(notes)), self.settings, subject)
+
+    def _estimates(self, run: Run, numbers: list[int]) -> list[Estimate]:
+        """Gives one for each band, and one for each level that a volume's slices have."""
+        if isinstance(run, CubeRun):
+            bands = sorted({self.channels[number] - run.cube.first_band for number in numbers})
+            return [Estimate(model) for band in bands for model in run.models_of(band)]
+        return list(dict.fromkeys(map(self.estimate_of, numbers)))
 
 
 def analyse(

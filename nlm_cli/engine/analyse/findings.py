@@ -9,10 +9,13 @@ from nlm_cli.engine.settings import Settings
 from nlm_cli.noise.estimate.choice import TOO_LITTLE, Estimate
 from nlm_cli.noise.model import NoiseModel
 
+NOTABLY_MORE = 1.02  # a ratio of sigmas
+
 
 class Findings(NamedTuple):
     model: NoiseModel | None  # the median run's
     notes: list[Note]
+    sigma_range: tuple[float, float] | None = None  # over the pages or bands
 
 
 def findings_of(
@@ -26,6 +29,7 @@ def findings_of(
 
     `subject` is how they name the image, and `part` is which of a video's planes it is.
     """
+    pieces = "bands" if settings.bands else "frames" if settings.temporal or part else "pages"
     found = {each.model.sigma: each for each in estimates if each.model}
     middle = found[sorted(found)[(len(found) - 1) // 2]] if found else Estimate(None)
     if doubts := [each.doubt for each in estimates if each.doubt]:
@@ -33,10 +37,14 @@ def findings_of(
         pages = f" (in {len(doubts)} of its {len(estimates)} parts)" if len(estimates) > 1 else ""
         notes = [*notes, replace(doubt, text=(f"{part}: " if part else "") + doubt.text + pages)]
     if untouched := sum(each.model is None for each in estimates):
-        which = f"{untouched} of its pages are" if found else f"{subject} is"
+        which = f"{untouched} of its {pieces} are" if found else f"{subject} is"
         text = f"{which} {TOO_LITTLE}, and passed through unchanged"
         notes = [*notes, Note("too_flat", text, "give {--sigma}")]
-    if middle.model and middle.model.sigma and settings.noise.is_estimated:
+    ends = (min(found), max(found)) if found else None
+    if middle.model and ends and ends[1] and settings.noise.is_estimated:
         where = f" in {part}:" if part else ""
-        notes = [*notes, Note("estimated", f"estimated{where} {middle.model.summary()}")]
-    return Findings(middle.model, notes)
+        text = f"estimated{where} {middle.model.summary()}"
+        if ends[1] > NOTABLY_MORE * ends[0]:
+            text += f"; its {pieces} range from {ends[0]:.3g} to {ends[1]:.3g}"
+        notes = [*notes, Note("estimated", text)]
+    return Findings(middle.model, notes, ends)

@@ -56,6 +56,9 @@ class Run:
     def tally(self) -> Tally:
         return Tally()
 
+    def estimate_at(self, z: int) -> Estimate:
+        return self.estimate
+
     @property
     def is_unfiltered(self) -> bool:
         return self.model.sigma == 0 or after_stripes(self.settings).is_idle

@@ -28,19 +28,22 @@ def median_noise(found: Sequence[WholeNoise]) -> WholeNoise | None:
     return ordered[(len(ordered) - 1) // 2] if ordered else None
 
 
-def _of_runs(analysis: Analysis, indices: list[int]) -> WholeNoise | None:
-    runs = (analysis.run(indices[n]) for n in spread(len(indices), 1, RUNS_SAMPLED))
-    return median_noise(
-        [WholeNoise(r.model, r.levels, r.estimate.doubt) for r in runs if r.estimate.model]
-    )
+def _of_frames(analysis: Analysis, numbers: list[int]) -> WholeNoise | None:
+    found = []
+    for number in (numbers[n] for n in spread(len(numbers), 1, RUNS_SAMPLED)):
+        if (estimate := analysis.estimate_of(number)).model:
+            levels = analysis.run(analysis.places[number][0]).levels
+            found.append(WholeNoise(estimate.model, levels, estimate.doubt))
+    return median_noise(found)
 
 
 def _of_channels(analysis: Analysis) -> WholeNoise | None:
     by_channel = defaultdict(list)
-    for index, (first, *_) in enumerate(analysis.members):
-        if not analysis.frames[first].is_mask:
-            by_channel[analysis.channels[first]].append(index)
-    channels = [_of_runs(analysis, by_channel[channel]) for channel in sorted(by_channel)]
+    for index, members in enumerate(analysis.members):
+        for first in analysis.cubes[index].grid[0] if index in analysis.cubes else members[:1]:
+            if not analysis.frames[first].is_mask:
+                by_channel[analysis.channels[first]].append(first)
+    channels = [_of_frames(analysis, by_channel[channel]) for channel in sorted(by_channel)]
     found = [each for each in channels if each]
     if len(channels) == 1 or not found or any(each.model.channels > 1 for each in found):
         return median_noise(found)
@@ -63,7 +66,8 @@ def whole_noise(analysis: Analysis) -> WholeNoise | None:
 
 def with_each_frame(model: NoiseModel, analysis: Analysis) -> NoiseModel:
     """Adds every frame's own noise to the stack's model, unless that model serves them all."""
-    frames = tuple(analysis.run(analysis.places[n][0]).model for n in range(len(analysis.frames)))
+    estimates = map(analysis.estimate_of, range(len(analysis.frames)))
+    frames = tuple(each.model or NoiseModel.white(0) for each in estimates)
     count = max(analysis.channels) + 1
     bare = replace(model, fingerprint="")
     served = [model_of_channel(bare, channel, count) for channel in range(count)]

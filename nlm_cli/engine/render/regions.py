@@ -1,14 +1,17 @@
 """Renders any region of a run: reads it block by block, and prepares and filters each block."""
 
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from nlm_cli.core.source import ALL, Array
+from nlm_cli.core.source import ALL, Array, Source
 from nlm_cli.engine.analyse.analysis import Analysis
+from nlm_cli.engine.analyse.cube_runs import CubeRun
 from nlm_cli.engine.analyse.levels import cast_colours, convert
 from nlm_cli.engine.analyse.runs import Run
 from nlm_cli.engine.render.blocks import Span
+from nlm_cli.engine.render.cubes import CubeFilter
 from nlm_cli.engine.render.filtering import Filter
 from nlm_cli.engine.render.planes import Prepared
 from nlm_cli.engine.rounding import is_evened, with_rounding_evened
@@ -17,6 +20,7 @@ from nlm_cli.kernels.planes import halve
 from nlm_cli.kernels.runtime import Planes, Runtime
 
 Spans = tuple[Span, Span, Span]
+Window = Callable[[slice, slice, slice], tuple[Array, Array | None]]  # samples, and their mask
 
 
 class Region(NamedTuple):
@@ -61,8 +65,32 @@ def _fill(
     side_by_side(fill_rows, bands_of(height, depth * width), threads)
 
 
-def render(run: Run, runtime: Runtime, region: Region = WHOLE) -> Array:
-    """Gives that part of the result, with the axes (z, y, x, channel)."""
+def filter_for(run: Run) -> Filter | CubeFilter:
+    return CubeFilter(run) if isinstance(run, CubeRun) else Filter.of(run)
+
+
+def _window_of(source: Source) -> Window:
+    """Reads whole rows, and keeps them for the next block."""
+    latest: list[Any] = [None]
+
+    def window(slices: slice, rows: slice, columns: slice) -> tuple[Array, Array | None]:
+        if latest[0] != (slices, rows):
+            latest.clear()  # The next rows need their memory.
+            band = source.unrounded(source.read(slices, rows), slices, rows)
+            latest[:] = (slices, rows), band, source.mask and source.mask.read(slices, rows)
+        _, band, inside = latest
+        return band[:, :, columns], None if inside is None else inside[:, :, columns]
+
+    return window
+
+
+def render(
+    run: Run, runtime: Runtime, region: Region = WHOLE, window: Window | None = None
+) -> Array:
+    """Gives that part of the result, with the axes (z, y, x, channel).
+
+    `window` is for a caller that can read the run's blocks faster.
+    """
     source, levels, (slices, rows, columns) = run.source, run.levels, region
     dtype = source.dtype if run.dtype is None else run.dtype
     source = run.impulses.taken_from(source) if run.impulses else source
@@ -72,26 +100,27 @@ def render(run: Run, runtime: Runtime, region: Region = WHOLE) -> Array:
             samples = source.unrounded(samples, slices, rows)
         runtime.progress(1.0)
         return convert(samples[:, :, columns], source, levels, dtype)
-    filter = Filter.of(run)
+    filter = filter_for(run)
+    window = window or (run.cube.window if isinstance(run, CubeRun) else _window_of(source))
     filter.check_size()
     plan, (depth, height, width, channels) = filter.plan(), source.shape
     zs, ys, xs = range(depth)[slices], range(height)[rows], range(width)[columns]
     bands, pieces = plan.bands(zs, ys), plan.columns(columns)
     output = np.empty((len(zs), len(ys), len(xs), channels), dtype)
+    if isinstance(run, CubeRun):  # Its bands are written one by one.
+        output = np.moveaxis(output.reshape(channels, *output.shape[:3]), 0, -1)
     steps = iter(runtime.split([1] * (len(bands) * len(pieces))))
     for z, y in bands:
-        band = source.unrounded(source.read(z.read, y.read), z.read, y.read)
-        inside = source.mask.read(z.read, y.read) if source.mask else None
         target = output[z.kept_from(zs.start), y.kept_from(ys.start)]
-        if source.alpha is not None:
-            kept = z.kept_in_read, y.kept_in_read, columns
-            target[:] = convert(band[kept], source, levels, dtype)
         for x in pieces:
-            samples, within = band[:, :, x.read], None if inside is None else inside[:, :, x.read]
+            samples, within = window(z.read, y.read, x.read)
+            part = target[:, :, x.kept_from(xs.start)]
+            if source.alpha is not None:
+                kept = z.kept_in_read, y.kept_in_read, x.kept_in_read
+                part[:] = convert(samples[kept], source, levels, dtype)
             block = Prepared.of(samples, source, levels, run.traits, within, runtime.threads)
             variance = _variance_map(run, z, y, x)
             filtered = filter.apply(block.planes, variance, block.missing, next(steps))
-            part = target[:, :, x.kept_from(xs.start)]
             _fill(part, run, block, filtered, (z, y, x), runtime.threads)
             del samples, block, filtered  # The next block needs their memory.
     runtime.progress(1.0)
@@ -101,10 +130,12 @@ def render(run: Run, runtime: Runtime, region: Region = WHOLE) -> Array:
 def render_all(analysis: Analysis, runtime: Runtime) -> Array:
     """Gives all frames, which must be of one shape, with the axes (frame, y, x, channel)."""
     members, first = analysis.members, analysis.frames[0]
-    if members == [list(range(len(analysis.frames)))]:
+    if members == [list(range(len(analysis.frames)))] and not analysis.cubes:
         return render(analysis.run(0), runtime)
     dtype = first.source.dtype if analysis.dtype is None else analysis.dtype
     output = np.empty((len(analysis.frames), *first.shape), dtype)
     for index, step in enumerate(runtime.split([len(numbers) for numbers in members])):
-        output[members[index]] = render(analysis.run(index), step)
+        result = render(analysis.run(index), step)
+        for number in members[index]:
+            output[number] = result[analysis.places[number][1], ..., analysis.channels_of(number)]
     return output

@@ -20,7 +20,7 @@ def refuse_on_video(given: dict[str, object]) -> None:
 
 def video_settings(options: Options) -> Settings:
     """Video follows motion unless it is told not to, or the method or the profile cannot."""
-    refuse_on_video({"{--volume}": options.volume})
+    refuse_on_video({"{--volume}": options.volume, "{--bands}": options.bands})
     try:
         temporal = options.temporal is not False
         settings = make_settings(replace(options, temporal=temporal), is_video=True)

@@ -47,7 +47,7 @@ class Survey:
         for _, own in self.streams:
             levels = own.stream.levels if isinstance(own, StackStream) else own.levels
             assert levels is not None
-            for model, notes in own.findings():
+            for model, notes, _ in own.findings():
                 doubt = next((note for note in notes if note.severity != "info"), None)
                 found.append(WholeNoise(model.law(), levels, doubt) if model else None)
         return found

@@ -14,7 +14,7 @@ from nlm_cli.core.errors import NlmError, import_extra
 from nlm_cli.core.frame import Frame, Metadata
 from nlm_cli.core.notes import Note
 from nlm_cli.core.source import Array, Hints
-from nlm_cli.core.stack import UNNAMED, Axes, Stack
+from nlm_cli.core.stack import FEWEST_BANDS, UNNAMED, Axes, Stack
 from nlm_cli.io.formats.common.raw import raw_frames
 from nlm_cli.io.formats.common.scaling import Scaling
 from nlm_cli.io.record import Damaged, ImageFile, Limits, Saving, guarded, lazy_source
@@ -24,6 +24,7 @@ from nlm_cli.io.storage.stored import Span, StoredBytes
 BLOCK, CARD = 2880, 80
 TYPES = {8: "u1", 16: ">i2", 32: ">i4", 64: ">i8", -32: ">f4", -64: ">f8"}
 # These are the names that archives and Astropy give to planes that only describe a picture.
+SPECTRAL = re.compile("FREQ|ENER|WAV[NE]|AWAV|V(RAD|OPT|ELO)|FELO|ZOPT|BETA")  # types of an axis
 NO_PICTURES = re.compile(
     r"(^|[^A-Z])(DQ|QUAL(ITY)?|FLAGS?|MASK|BPM|SEG(MAP)?|ERR(ORS?)?|STAT|I?VAR(IANCE)?|INVVAR|SIG(MA)?"
     r"|RMS|UNC(ERT)?|WHT|WEIGHTS?|CON|CTX|SAMP|TIME|EXP(MAP|OSURE)|AREA|WAVE(LENGTH)?|PSF|WCSDVARR"
@@ -126,6 +127,11 @@ def _frame(plane: Frame, unit: Unit, number: int) -> Frame:
     return Frame(source, metadata=Metadata(stays_behind=("FITS header", *marks)), group=number)
 
 
+def _has_spectra(unit: Unit) -> bool:
+    is_long = len(unit.planes) >= FEWEST_BANDS
+    return is_long and bool(SPECTRAL.match(str(unit.header.get("CTYPE3", "")).upper()))
+
+
 def read(file: IO[bytes], limits: Limits) -> ImageFile:
     _astropy()
     stored, ending = unpacked(file)
@@ -147,7 +153,8 @@ def read(file: IO[bytes], limits: Limits) -> ImageFile:
     if any(not unit.planes and (unit.shape or unit.header["NAXIS"]) for unit in units):
         behind = *frames[0].metadata.stays_behind, "other units"
         frames[0] = replace(frames[0], metadata=Metadata(stays_behind=behind))
-    notes, axes = [Note("not_denoised", left)] if aside else [], Axes(lambda: volumes)
+    notes = [Note("not_denoised", left)] if aside else []
+    axes = Axes(lambda: volumes, states_bands=lambda: any(map(_has_spectra, units)))
     return ImageFile("fits" + ending, frames, notes=notes, native=Native(stored, units), axes=axes)
 
 

@@ -1,4 +1,4 @@
-"""Finds which of a folder's files are the frames of a sequence, or the slices of a volume."""
+"""Finds which of a folder's files make a sequence, a volume or a cube."""
 
 import itertools
 import os
@@ -41,24 +41,30 @@ class Folder:
     """Groups files that come in natural order. A damaged one stands alone, to fail alone."""
 
     def __init__(
-        self, paths: Sequence[str], limits: Limits, volume: bool, by_name: bool = True
+        self,
+        paths: Sequence[str],
+        limits: Limits,
+        volume: bool,
+        by_name: bool = True,
+        bands: bool = False,
     ) -> None:
+        self.bands = bands
         self.paths, self.limits, self.volume = paths if by_name else (), limits, volume
         self.headers: dict[str, Header] = {}
         for path in filter(os.path.isfile, paths if len(paths) > 1 else ()):
             with suppress(NlmError, OSError):
                 self.headers[path] = Header.read(path, limits)
-        self.leave_out([path for path, header in self.headers.items() if not header.is_frame])
+        self.leave_out([path for path, header in self.headers.items() if not header.count])
 
     def _goes_by_position(self, header: Header) -> bool:
-        return self.volume and FORMATS[header.format].states_position
+        return (self.volume or self.bands) and FORMATS[header.format].states_position
 
     def _by_name(self) -> Iterator[Group]:
         """Joins neighbours by name that are alike in size and type."""
 
         def kind(path: str) -> Hashable:
             header = self.headers.get(path)
-            if header is None or self._goes_by_position(header):
+            if header is None or not header.is_frame or self._goes_by_position(header):
                 return None
             return header.format, header.shape, header.dtype, header.traits
 
@@ -66,13 +72,31 @@ class Folder:
             if key is not None:
                 yield Group([self.headers[path] for path in alike])
 
-    def _by_position(self) -> Iterator[Group]:
-        slices = [header for header in self.headers.values() if self._goes_by_position(header)]
-        if slices:
-            from nlm_cli.io.formats.dicom.places import volumes_of
+    def _cubes(self, scans: list[Header]) -> Iterator[Group]:
+        """A file may hold one slice, or one direction's whole volume."""
+        from nlm_cli.io.formats.dicom.places import cubes_of, spacing_of
 
-            for volume in volumes_of([header.place for header in slices]):
-                yield Group([slices[number] for number in volume.numbers], volume.spacing)
+        alike = defaultdict[Hashable, list[Header]](list)
+        for header in scans:
+            alike[header.place and header.place.scene, header.count].append(header)
+        for headers in alike.values():
+            places = [place for header in headers for place in header.places]
+            if all(places) and (cubes := cubes_of(places)):
+                yield Group(headers, spacing_of(cubes[0], places))
+
+    def _by_position(self) -> Iterator[Group]:
+        scans = [header for header in self.headers.values() if self._goes_by_position(header)]
+        if not scans:
+            return
+        from nlm_cli.io.formats.dicom.places import volumes_of
+
+        yield from (cubes := list(self._cubes(scans)) if self.bands else [])
+        taken = {path for group in cubes for path in group.paths}
+        slices = [
+            each for each in scans if self.volume and each.is_frame and each.path not in taken
+        ]
+        for volume in volumes_of([header.place for header in slices]):
+            yield Group([slices[number] for number in volume.numbers], volume.spacing)
 
     def leave_out(self, paths: Sequence[str]) -> None:
         for path in paths:

@@ -1,4 +1,4 @@
-"""Gives files of one frame each as a stack, and decodes none of them more than twice."""
+"""Gives alike files as one stack, and decodes none of them more than twice."""
 
 import functools
 import tempfile
@@ -13,7 +13,7 @@ import numpy as np
 from nlm_cli.core.errors import NlmError, about
 from nlm_cli.core.frame import Frame
 from nlm_cli.core.source import ALL, Array, Source
-from nlm_cli.core.stack import Axes, Stack
+from nlm_cli.core.stack import Axes, Runs, Stack
 from nlm_cli.io.by_products import is_by_product
 from nlm_cli.io.files import read_image
 from nlm_cli.io.record import Limits
@@ -33,8 +33,16 @@ class Header:
     dtype: np.dtype[Any]
     traits: Hashable
     is_masked: bool
-    is_frame: bool  # It holds one picture with grey levels, whose values can join others'.
-    place: "Place | None"
+    count: int  # of its frames, if they are alike and have grey levels that can join others'
+    places: "Sequence[Place | None]"  # of each frame of a scan
+
+    @property
+    def is_frame(self) -> bool:
+        return self.count == 1
+
+    @property
+    def place(self) -> "Place | None":
+        return self.places[0] if self.places else None
 
     @classmethod
     def read(cls, path: str, limits: Limits) -> "Header":
@@ -43,9 +51,10 @@ class Header:
             first, source = image.frames[0], image.frames[0].source
             is_odd = first.bilevel or first.white_is_zero or is_by_product(image)
             traits = source.rgb, source.alpha, source.peak, source.no_data
-            is_frame, is_masked = len(image.frames) == 1 and not is_odd, source.mask is not None
+            is_odd |= len({(frame.shape, frame.source.dtype) for frame in image.frames}) > 1
+            count, is_masked = 0 if is_odd else len(image.frames), source.mask is not None
             kind = image.format, first.shape, source.dtype, traits
-            return cls(path, *kind, is_masked, is_frame, image.place())
+            return cls(path, *kind, is_masked, count, image.places())
 
 
 class _Shelf:
@@ -75,7 +84,7 @@ class _Shelf:
 
 
 class Series:
-    """A series is a sequence or a volume of files.
+    """A series is a sequence, a volume or a cube of files, which all have as many frames.
 
     Analysing it reads each frame once, and a few of them often. Rendering reads each again, several
     times. So a frame's first decoding is soon dropped, and its second is kept until `forget`.
@@ -87,6 +96,7 @@ class Series:
         self.headers, self.limits, self.spacing = headers, limits, spacing
         self.dtype = np.result_type(*{header.dtype for header in headers})
         self.is_masked = any(header.is_masked for header in headers)
+        self.count = headers[0].count
         self.undecoded, self.lock = set(range(len(headers))), threading.Lock()
         self.last: dict[int, Array] = {}
         height, width, channels = headers[0].shape
@@ -96,30 +106,33 @@ class Series:
         with suppress(OSError):  # It would repeat a failed write.
             self.shelf.file.close()
 
-    def _decode(self, number: int) -> Array:
+    def _with_mask(self, frame: Frame) -> Array:
         """Gives a frame's samples, and its mask as one more channel."""
-        header = self.headers[number]
+        values, mask = frame.pixels().astype(self.dtype), frame.source.mask
+        if not self.is_masked:
+            return values
+        inside = mask.whole()[0] if mask else np.ones_like(values[..., :1])
+        return np.concatenate([values, inside.astype(self.dtype)], axis=2)
+
+    def _decode(self, index: int) -> dict[int, Array]:
+        """Gives a file's frames, by their numbers in the series."""
+        header = self.headers[index]
         with about(header.path), open(header.path, "rb") as file:
-            frame = read_image(file, self.limits).frames[0]
-            if frame.shape != header.shape:
+            frames = read_image(file, self.limits).frames
+            if [frame.shape for frame in frames] != [header.shape] * self.count:
                 raise NlmError("it changed while it was read; run again")
-            values = frame.pixels().astype(self.dtype)
-            if not self.is_masked:
-                return values
-            inside = (
-                frame.source.mask.whole()[0] if frame.source.mask else np.ones_like(values[..., :1])
-            )
-            return np.concatenate([values, inside.astype(self.dtype)], axis=2)
+            return dict(enumerate(map(self._with_mask, frames), index * self.count))
 
     def _read(self, number: int, rows: slice) -> Array:
         with self.lock:
             if number in self.shelf.slots:
                 return self.shelf.get(number, rows)
             if number not in self.last:
-                self.last = {number: self._decode(number)}
-                if number not in self.undecoded:
-                    self.shelf.put(number, self.last[number])
-                self.undecoded.discard(number)
+                self.last = self._decode(index := number // self.count)
+                for own in self.last.keys() - self.shelf.slots.keys():
+                    if index not in self.undecoded:
+                        self.shelf.put(own, self.last[own])
+                self.undecoded.discard(index)
             return self.last[number][rows]
 
     def pixels(self, number: int, rows: slice = ALL) -> Array:
@@ -138,17 +151,24 @@ class Series:
             mask = Source((1, *like.shape[:2], 1), np.dtype(bool), is_inside)
             return replace(own, source=replace(own.source, mask=mask if self.is_masked else None))
 
-        frames = [frame(number) for number in range(len(self.headers))]
-        return Stack(frames, Axes(slice_spacing=lambda: self.spacing))
+        frames = [frame(number) for number in range(len(self.headers) * self.count)]
+        return Stack(frames, Axes(slice_spacing=lambda: self.spacing, cubes=self._cubes))
+
+    def _cubes(self, volume: bool) -> list[Runs]:
+        if not all(header.place for header in self.headers):
+            return [[list(range(len(self.headers) * self.count))]]
+        from nlm_cli.io.formats.dicom.places import cubes_of
+
+        return cubes_of([place for header in self.headers for place in header.places])
 
     def damaged(self) -> list[str]:
         """Decodes the files that have not been yet, and names those that fail."""
         paths = []
-        for number in sorted(self.undecoded):
+        for index in sorted(self.undecoded):
             try:
-                self._read(number, ALL)
+                self._read(index * self.count, ALL)
             except NlmError:
-                paths.append(self.headers[number].path)
+                paths.append(self.headers[index].path)
         return paths
 
     def forget(self, before: int) -> None:

@@ -56,8 +56,8 @@ class Spectrum:
     @classmethod
     def of(cls, energies: Values, lowest: int = FINE) -> "Spectrum":
         """Noise is taken to rise no further below the `lowest` frequency that can be trusted."""
-        plateau = energies[FREQUENCIES == lowest].mean()
-        powers = np.where(FREQUENCIES < lowest, plateau, energies)
+        plateau = energies[lowest == FREQUENCIES].mean()
+        powers = np.where(lowest > FREQUENCIES, plateau, energies)
         return cls(powers / powers.mean()) if powers.any() else cls()
 
     @property

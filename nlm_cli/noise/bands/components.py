@@ -1,4 +1,4 @@
-"""Finds the mixes of the bands that hold the picture, and measures the noise by place in the rest."""
+"""Finds the mixes of the bands that hold the picture, and maps the noise in the rest."""
 
 from dataclasses import dataclass, field, replace
 
@@ -26,10 +26,13 @@ MOST_WITH_FEW = 2.0
 def with_cells_spread(cells: Values, shape: tuple[int, ...]) -> Planes:
     """Enlarges values by (z, row, column) of a map's cells to one plane of the given size."""
     rows, columns = (-(-side // STEP) for side in shape[-2:])
-    margins = [(0, 0), *((1, n - own) for n, own in zip((rows, columns), cells.shape[1:], strict=True))]
+    margins = [
+        (0, 0),
+        *((1, n - own) for n, own in zip((rows, columns), cells.shape[1:], strict=True)),
+    ]
     padded = np.pad(cells.astype(np.float32), margins, "edge")
     tall = padded[:, 1:] + padded[:, :-1]
-    return enlarged((tall[None, ..., 1:] + tall[None, ..., :-1]) / 4, STEP, shape)
+    return enlarged((tall[None, ..., 1:] + tall[None, ..., :-1]) / np.float32(4), STEP, shape)
 
 
 @dataclass(frozen=True)
@@ -59,7 +62,7 @@ class Components:
         """Settles how the noise of a place is measured, and gives that of each cell."""
         (eigenvalues, vectors), samples = np.linalg.eigh(covariance(cells)), cells[:, 0].size
         if has_bulk(eigenvalues, samples):
-            in_bulk = np.count_nonzero(eigenvalues < bulk_edge(len(eigenvalues), samples))
+            in_bulk = int(np.count_nonzero(eigenvalues < bulk_edge(len(eigenvalues), samples)))
             chosen = np.linspace(0, in_bulk - 1, min(in_bulk, MOST_PROBES)).astype(int)
             probes = vectors[:, chosen].T.astype(np.float32)
             energies = np.square(transformed(cells := probes @ cells)).mean(axis=1)
@@ -70,7 +73,7 @@ class Components:
         levels = found._levels(cells)
         most = MOST_WITH_FEW * np.median(levels) if len(eigenvalues) < FEWEST_IN_BULK else np.inf
         scale = 1 / max(float(np.minimum(levels, most).mean()), QUIETEST)
-        most = max(scale * most, 1)
+        most = max(scale * float(most), 1)
         return replace(found, scale=scale, most=most), np.minimum(levels * scale, most)
 
     def _levels(self, cells: Planes) -> Values:

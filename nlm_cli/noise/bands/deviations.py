@@ -11,6 +11,7 @@ from nlm_cli.noise.model import Values
 ROUNDS, SETTLED = 12, 0.01  # the second as a change of a log variance
 BULK_BOUNDS = 0.6, 1.15  # factors on its edges, as real noise is never quite independent
 FEWEST_IN_BULK = 8
+CLEANEST = 1e-5  # of a band's whole deviation; float32 could not hold a higher ratio
 # In noise, pixels that lie this far apart differ by this share of what independent ones would.
 APART, INDEPENDENT = 4, 0.85
 AS_FINE = 0.7  # A band's neighbouring pixels must differ by this share of a typical band's.
@@ -32,7 +33,7 @@ def has_bulk(eigenvalues: Values, samples: float) -> bool:
     least = BULK_BOUNDS[0] * max(1 - (bands / samples) ** 0.5, 0) ** 2
     most = BULK_BOUNDS[1] * bulk_edge(bands, samples)
     count = np.count_nonzero((eigenvalues > least - 1e-6) & (eigenvalues < most))
-    return count >= max(FEWEST_IN_BULK, bands / 2)
+    return bool(count >= max(FEWEST_IN_BULK, bands / 2))
 
 
 def _look_like_noise(residuals: Planes) -> Mask:
@@ -58,7 +59,7 @@ def _regressed(cells: Planes) -> tuple[Values, Mask]:
     It starts too high, and falls until the weakest components make a bulk.
     """
     moments, samples = covariance(cells), cells[:, 0].size
-    deviations = np.sqrt(cells.var(axis=2).mean(axis=0, dtype=float))
+    deviations = np.sqrt(cells.var(axis=2, dtype=float).mean(axis=0))
     for _ in range(ROUNDS):
         eigenvalues, vectors = np.linalg.eigh(moments / np.outer(deviations, deviations))
         edge = bulk_edge(len(moments), samples)
@@ -82,7 +83,8 @@ def band_deviations(cells: Planes, threads: int = 1) -> Values:
     bands than materials, and it takes what only one band shows for that band's noise.
     """
     deviations, is_noise = _regressed(cells)
-    if is_noise.all():
-        return deviations
-    local = local_deviations(cells, threads)
-    return np.where(is_noise, deviations, np.minimum(local, deviations) if is_noise.any() else local)
+    if not is_noise.all():
+        local = local_deviations(cells, threads)
+        local = np.minimum(local, deviations) if is_noise.any() else local
+        deviations = np.where(is_noise, deviations, local)
+    return np.maximum(deviations, CLEANEST * cells.std(axis=(0, 2), dtype=float))

@@ -69,7 +69,9 @@ def _first_guess(coefficients: Planes) -> Values:
     variances = np.einsum("cbb->cb", covariances)
     typical = np.array([np.median(own[own > 0]) if own.any() else 1 for own in variances.T])
     sizes = (variances / typical).mean(axis=1) + FLAT
-    pooled = np.mean(covariances / sizes[:, None, None], axis=0) / np.sqrt(np.outer(typical, typical))
+    pooled = np.mean(covariances / sizes[:, None, None], axis=0) / np.sqrt(
+        np.outer(typical, typical)
+    )
     # A band may be a copy or a mean of others, which must not explain all their noise.
     floor = 0.3 * np.median(np.linalg.eigvalsh(pooled)) + FLAT
     return np.sqrt(typical / np.diag(np.linalg.inv(pooled + floor * np.eye(len(pooled)))))
@@ -78,7 +80,7 @@ def _first_guess(coefficients: Planes) -> Values:
 def _of_group(coefficients: Planes) -> Values:
     deviations, spectrum = _first_guess(coefficients), Spectrum()
     for number in range(ROUNDS):
-        bulk = _Bulk.of(coefficients / deviations[:, None], spectrum)
+        bulk = _Bulk.of(coefficients / deviations.astype(np.float32)[:, None], spectrum)
         if not len(bulk.levels):
             return np.zeros_like(deviations)
         excess, spectrum = bulk.excess(), bulk.spectrum()

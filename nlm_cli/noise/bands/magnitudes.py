@@ -1,4 +1,4 @@
-"""Rician noise in many bands: recognises it, and takes its bias off where its sigma differs by place.
+"""Recognises Rician noise in many bands, and takes off its bias, which may differ by place.
 
 A magnitude's mean lies above its signal, and where that is weak, it varies less than its sigma.
 """
@@ -19,8 +19,8 @@ LIKE_AIR = 0.15  # A cell's ratio may be off by this share,
 CLOSE_TO_AIR = 0.05  # and that of all such cells by this.
 LEAST_AIR, FEWEST_CELLS = 0.03, 8  # as a share of the cells, and as their number
 EQUAL_MEANS = 1.6  # In air, no band's mean is this many times the typical one.
-# Rayleigh's law has 2.3% on a ramp from zero to this share of its mean. Photons of the same mean and
-# deviation have 3.4%, amplified ones 0.7%, and clipped normal noise 6%.
+# Rayleigh's law has 2.3% on a ramp from zero to this share of its mean. Photons of the same mean
+# and deviation have 3.4%, amplified ones 0.7%, and clipped normal noise 6%.
 RAMP, ON_RAMP = 0.3, (0.017, 0.029)
 ROUNDS = 6
 MOST_BANDS = 16  # that have a say in the sigma of a place
@@ -33,7 +33,8 @@ def _tables() -> tuple[Planes, Planes]:
     expected, bias = rician_bias()
     means = (np.arange(TABLE_STEPS * TABLE_END) + 0.5) / TABLE_STEPS
     variance = np.where(expected < 6, 2 + (expected - bias) ** 2 - expected**2, 1)
-    return tuple(np.interp(means, expected, each).astype(np.float32) for each in (bias, variance))  # type: ignore[return-value]
+    biases, variances = (np.interp(means, expected, v).astype(np.float32) for v in (bias, variance))
+    return biases, variances
 
 
 def _looked_up(table: Planes, means: Values) -> Planes:
@@ -79,7 +80,7 @@ def sigma_by_place(means: Planes, sigmas: Values, variance: Planes) -> Planes:
     """Gives one plane of factors on the `sigmas`.
 
     The denoised `means` and the `sigmas` are in the bands' deviations, and `variance` is measured.
-    Near the floor a small error in it would leave much of the bias, so air goes by its mean instead.
+    Near the floor a small error in it would leave much of the bias, so air goes by its mean.
     """
     some = slice(None, None, -(-len(means) // MOST_BANDS))
     own = sigmas[some].astype(np.float32).reshape(-1, 1, 1, 1)

@@ -13,10 +13,13 @@ from nlm_cli.noise.bands import magnitudes
 from nlm_cli.noise.bands.components import Components
 from nlm_cli.noise.bands.rare import rare_samples
 from nlm_cli.noise.model import Values
+from nlm_cli.noise.remove.spots import Spots
+from nlm_cli.noise.remove.stabilise import Stabiliser
 from nlm_cli.noise.remove.totals import with_totals_kept
 
 GUESSES = 4  # of a missing sample, each from the last
 PIXELS_AT_ONCE = 2**13
+Denoise = Callable[[Noisy, Runtime], Planes]
 
 
 def _by_band(values: Values) -> Planes:
@@ -43,17 +46,18 @@ class BandNoise:
     deviations: Values  # by band
     components: Components
     by_place: bool  # Its variance is measured at each place.
+    stabiliser: Stabiliser | None = None  # The `deviations` are then those after it.
     rician_sigmas: Values | None = None  # by band, for magnitudes
     is_sigma_even: bool = False  # Those were given for every place.
     zero: float = 0.0  # the value for no signal
 
-    def evened(self, planes: Planes) -> Planes:
+    def _evened(self, planes: Planes) -> Planes:
         """Gives the bands in deviations from their means."""
         even = planes / _by_band(self.deviations)
         return np.subtract(even, _by_band(self.components.means), out=even)
 
     def _guess_missing(self, even: Planes, holes: Mask) -> None:
-        """A sample that only some bands lack is far better told by the others than by neighbours."""
+        """A sample that only some bands lack is better told by the others than by neighbours."""
         pixels = holes.any(axis=0) & ~holes.all(axis=0)
         spectra, lacking, basis = even[:, pixels], holes[:, pixels], self.components.basis
         for _ in range(GUESSES):
@@ -74,40 +78,72 @@ class BandNoise:
         side_by_side(correct, range(len(result)), threads)
         result += zero
 
+    def _filtered(
+        self,
+        even: Planes,
+        variance: Planes | None,
+        strength: float,
+        denoise: Denoise,
+        runtime: Runtime,
+    ) -> Planes:
+        basis, threads = self.components.basis, runtime.threads
+        strong = _product(basis, even, threads)
+        independence = self.components.spectrum.independence
+        cleaned = denoise(Noisy(strong, strength, variance, independence=independence), runtime)
+        if strength >= 1:
+            return _product(basis.T, cleaned, threads)
+        # Most of the noise goes with the weak components, so a lower strength must leave some.
+        left = np.float32(1 - strength)
+        return _product(basis.T, cleaned - left * strong, threads) + left * even
+
+    def _even_result(
+        self,
+        even: Planes,
+        variance: Planes | None,
+        holes: Mask | None,
+        strength: float,
+        denoise: Denoise,
+        runtime: Runtime,
+    ) -> Planes:
+        """Filters bands of unit noise, and keeps totals and what is rare. It spoils `even`."""
+        result = self._filtered(even, variance, strength, denoise, runtime)
+        deviation = np.float32(strength) * np.sqrt(
+            np.float32(1) if variance is None else variance[0]
+        )
+
+        def conserve(band: int) -> None:
+            result[band] = with_totals_kept(even[band : band + 1], result[band : band + 1])[0]
+            even[band] = (even[band] - result[band]) / deviation
+
+        def restore(band: int) -> None:
+            if rare[band].any():
+                np.add(result[band], even[band] * deviation, out=result[band], where=rare[band])
+
+        side_by_side(conserve, range(len(even)), runtime.threads)
+        counted = None if holes is None else ~np.logical_and.reduce(holes)
+        rare = rare_samples(even, counted, runtime.threads)
+        side_by_side(restore, range(len(even)), runtime.threads)
+        return result
+
     def removed_from(
         self,
         planes: Planes,
         variance: Planes | None,
         holes: Mask | None,
         strength: float,
-        denoise: Callable[[Noisy, Runtime], Planes],
+        denoise: Denoise,
         runtime: Runtime,
     ) -> Planes:
         """`denoise` runs a method on the components. `holes` have been filled."""
-        even, threads, components = self.evened(planes), runtime.threads, self.components
+        even = self._evened(self.stabiliser.forward(planes) if self.stabiliser else planes)
         if holes is not None:
             self._guess_missing(even, holes)
         if self.by_place:
-            variance = components.variance_by_place(even, threads)
-        strong = _product(components.basis, even, threads)
-        noisy = Noisy(strong, strength, variance, independence=components.spectrum.independence)
-        result = _product(components.basis.T, denoise(noisy, runtime), threads)
-        # Most of the noise goes with the weak components, so a lower strength must leave some.
-        left, scale = max(1 - strength, 0), 1 / np.sqrt(np.float32(1) if variance is None else variance)
-
-        def conserve(band: int) -> None:
-            own = np.s_[band : band + 1]
-            if left:
-                weak = even[own] - np.tensordot(components.basis[:, band], strong, 1)
-                result[own] += left * weak
-            result[own] = with_totals_kept(even[own], result[own])
-            even[own] -= result[own]
-
-        side_by_side(conserve, range(len(even)), threads)
-        counted = None if holes is None else ~holes.all(axis=0)
-        rare = rare_samples(even * (scale / np.float32(strength)), counted, threads)
-        np.add(result, even, out=result, where=rare)
-        result += _by_band(components.means)
+            variance = self.components.variance_by_place(even, runtime.threads)
+        result = self._even_result(even, variance, holes, strength, denoise, runtime)
+        del even  # The next steps need its memory.
+        result += _by_band(self.components.means)
         if self.rician_sigmas is not None:
-            self._as_signal(result, variance, threads)
-        return np.multiply(result, _by_band(self.deviations), out=result)
+            self._as_signal(result, variance, runtime.threads)
+        result *= _by_band(self.deviations)
+        return self.stabiliser.restored(planes, result, Spots()) if self.stabiliser else result

@@ -14,7 +14,14 @@ from nlm_cli.core.source import Array, Hints, Source
 from nlm_cli.core.stack import Axes
 from nlm_cli.io.formats.common.scaling import Scaling, is_within
 from nlm_cli.io.formats.dicom.decoding import decoded
-from nlm_cli.io.formats.dicom.places import Place, Volume, frame_value, volumes_of
+from nlm_cli.io.formats.dicom.places import (
+    Place,
+    Volume,
+    cubes_of,
+    frame_value,
+    is_one_of_bands,
+    volumes_of,
+)
 from nlm_cli.io.record import Damaged, ImageFile, Limits, guarded
 
 PIXEL_KEYS = {"PixelData": "", "FloatPixelData": "f4", "DoubleFloatPixelData": "f8"}
@@ -124,10 +131,9 @@ def _frame(native: Native, index: int, shape: tuple[int, int, int], metadata: Me
     return Frame(replace(source, mask=mask), metadata=metadata)
 
 
-def _volumes(dataset: Any, count: int) -> list[Volume]:
-    places = [Place.of(dataset, index) for index in range(count)]
+def _volumes(places: list[Place | None]) -> list[Volume]:
     if len({place and place.depth for place in places}) < 2 or not all(places):
-        return [Volume(list(range(count)), None)]
+        return [Volume(list(range(len(places))), None)]
     # Frames are made in the file's order, and a volume is as good from either end.
     return [replace(v, numbers=min(v.numbers, v.numbers[::-1])) for v in volumes_of(places)]
 
@@ -152,17 +158,19 @@ def read(file: IO[bytes], limits: Limits) -> ImageFile:
     native = Native(dataset, key, _sampler(dataset, shape, dtype, known), scalings, padding)
     behind = ("DICOM tags", "inverted display") if colours == "MONOCHROME1" else ("DICOM tags",)
     metadata = Metadata(dataset.get("ICCProfile"), stays_behind=behind)
-    volumes = functools.cache(guarded(lambda: _volumes(dataset, count)))
+    places = functools.cache(guarded(lambda: [Place.of(dataset, n) for n in range(count)]))
+    volumes = functools.cache(lambda: _volumes(places()))
     is_film = "FrameTime" in dataset or "FrameTimeVector" in dataset
     axes = Axes(
         z=lambda: [volume.numbers for volume in volumes()],
         t=lambda: [list(range(count))] if is_film else [],
         slice_spacing=lambda: volumes()[0].spacing,
+        cubes=lambda _: cubes_of(places()) if all(places()) else [[list(range(count))]],
+        states_bands=guarded(lambda: is_one_of_bands(dataset)),
     )
     frames = [_frame(native, index, shape, metadata) for index in range(count)]
 
     def remember(values: Array) -> None:
         known[0] = scalings[0].stored_of(values)
 
-    place = guarded(lambda: Place.of(dataset))
-    return ImageFile("dicom", frames, native=native, axes=axes, remember=remember, place=place)
+    return ImageFile("dicom", frames, native=native, axes=axes, remember=remember, places=places)

@@ -1,5 +1,6 @@
 """How a TIFF's pages form stacks, how far apart they lie, and which planes have no directory."""
 
+import functools
 import html
 import math
 import re
@@ -11,13 +12,20 @@ from typing import Any
 
 from nlm_cli.core.errors import NlmError
 from nlm_cli.core.parameters import as_number
-from nlm_cli.core.stack import Axes, first_axis, runs_along
+from nlm_cli.core.stack import UNNAMED, Axes, Runs, cubes_along, first_axis, runs_along
 from nlm_cli.io.formats.tiff import tags
 from nlm_cli.io.formats.tiff.pages import Page
 from nlm_cli.io.record import Damaged, guarded
 
 SIDE_PAGES = 1 | 4  # the subfile types of reduced copies, and of masks
 VOLUME_AXES = "ZTIQ"  # In tifffile's letters and by preference: depth, time, and two unnamed.
+BAND_LETTERS = {
+    "Z": "z",
+    "T": "t",
+    "C": "c",
+    "E": "c",
+    "H": "c",
+}  # E is wavelength, and H lifetime.
 MICRON_SPELLINGS = "um", "\u00b5m", "\u03bcm", r"\u00b5m", "micron", "microns", "micrometer"
 ANGSTROM_SPELLINGS = "\u00e5", r"\u00c5", "angstrom"
 METRES = {"pm": 1e-12, "nm": 1e-9, "mm": 1e-3, "cm": 1e-2, "m": 1.0, "meter": 1.0}
@@ -172,6 +180,19 @@ def _volumes(tiff: Any, pages: list[Page]) -> list[list[int]]:
     return [run for run in volumes if None not in run]
 
 
+def _cubes(tiff: Any, pages: list[Page], volume: bool) -> list[Runs]:
+    cubes = []
+    for series in (level for each in tiff.series for level in each.levels):
+        axes, shape = _stack_axes(series)
+        names = "".join(BAND_LETTERS.get(axis, UNNAMED) for axis in axes)
+        if shape and math.prod(shape) <= len(members := _members(series, pages)):
+            for grid in cubes_along(names, shape, volume):
+                cubes.append([[members[n] for n in row] for row in grid])
+    if not cubes and not any(_runs(tiff, pages, VOLUME_AXES)):
+        return [[run] for run in _volumes(tiff, pages)]
+    return [grid for grid in cubes if not any(None in row for row in grid)]
+
+
 def axes_of(parsed: Callable[[], Any], pages: list[Page]) -> Axes:
     """Gives the axes, which are worked out on demand.
 
@@ -192,4 +213,5 @@ def axes_of(parsed: Callable[[], Any], pages: list[Page]) -> Axes:
         c=lambda: optional(_channels, []),
         slice_spacing=lambda: optional(_slice_spacing, None),
         shape=required(_grid),
+        cubes=lambda volume: required(functools.partial(_cubes, volume=volume))(),
     )
