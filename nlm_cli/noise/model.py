@@ -53,6 +53,7 @@ class NoiseModel:
     # The picture departs from this law in places, by a map that `estimate/places.py` draws from it.
     by_place: bool = False
     everywhere: float = 1.0  # the share of the law that holds where a place itself tells little
+    slice_factor: float = 1.0  # In `frames`, a factor on the model that a volume shares.
     fingerprint: str = ""  # of the stack that `frames` and `by_place` are true of
     edited_by: float = 1.0  # the factor by which a user changed the saved sigma
 

@@ -13,7 +13,7 @@ from nlm_cli.noise.model import ANY_NUMBER, KINDS, LATEST, MAX_SCALES, NoiseMode
 
 MAX_BYTES = 64 * 2**20
 KEYS = "kind", "sigma", "scales", "opponent", "gain", "origin", "brightness", "factor", "dtype"
-ADDED_IN_3 = "measured_sigma", "by_place", "everywhere", "frames", "fingerprint"
+ADDED_IN_3 = "measured_sigma", "by_place", "everywhere", "frames", "slice_factor", "fingerprint"
 SHARE = Spec("", high=1)
 Document = dict[str, Any]
 
@@ -25,6 +25,7 @@ def as_document(model: NoiseModel) -> Document:
     if model.version > 2:
         document |= {"measured_sigma": model.sigma, "by_place": model.by_place}
         document |= {"everywhere": model.everywhere} if model.by_place else {}
+        document |= {"slice_factor": model.slice_factor} if model.slice_factor != 1 else {}
     for name, models in ("parts", model.parts), ("frames", model.frames):
         document |= {name: list(map(as_document, models))} if models else {}
     return document | ({"fingerprint": model.fingerprint} if model.fingerprint else {})
@@ -129,7 +130,8 @@ def _from_document(document: object) -> NoiseModel:
     by_place &= model.sigma > 0 and model.kind != "rician" and not model.parts
     model = replace(model, version=3, frames=frames, by_place=by_place)
     model = replace(model, everywhere=SHARE.check("everywhere", document.get("everywhere", 1.0)))
-    model = replace(model, fingerprint=str(document.get("fingerprint", "")))
+    factor = POSITIVE.check("slice_factor", document.get("slice_factor", 1.0))
+    model = replace(model, slice_factor=factor, fingerprint=str(document.get("fingerprint", "")))
     return _with_sigma(model, measured, NON_NEGATIVE.check("sigma", document.get("sigma")))
 
 

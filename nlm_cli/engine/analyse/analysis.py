@@ -20,6 +20,7 @@ from nlm_cli.engine.analyse.findings import Findings, findings_of
 from nlm_cli.engine.analyse.levels import Levels, is_rescaled, scene_levels
 from nlm_cli.engine.analyse.motion import moves
 from nlm_cli.engine.analyse.noise_changes import cut_at_noise_changes
+from nlm_cli.engine.analyse.own_noise import with_slice_factors
 from nlm_cli.engine.analyse.pooling import NoisePool
 from nlm_cli.engine.analyse.runs import Run, doubt_about_units
 from nlm_cli.engine.analyse.suggesting_bands import BANDS_WOULD_HELP, has_bands
@@ -199,7 +200,7 @@ class Analysis:
         settings, deviations = self.settings, self.settings.noise.sigma_map
         if self.by_frame:
             own = sorted((self.by_frame[n] for n in numbers), key=lambda model: model.sigma)
-            return settings.with_noise(model=own[len(own) // 2])
+            return settings.with_noise(model=replace(own[len(own) // 2], slice_factor=1.0))
         if (model := settings.noise.model) is not None:
             channel = self.channels[numbers[0]]
             return settings.with_noise(model=model_of_channel(model, channel, self._channel_count))
@@ -217,7 +218,12 @@ class Analysis:
         pool, place = self._pools[index]
         if self.frames[numbers[0]].is_bilevel:
             return Run(pool.sources[place], self.settings, pool.levels, NO_NOISE)
-        return pool.run(place, self._settings_for(numbers).for_lone_frames(), self.threads)
+        settings = self._settings_for(numbers).for_lone_frames()
+        run = pool.run(place, settings, self.threads)
+        if len(numbers) > 1 and settings.volume and settings.noise.is_estimated:
+            return with_slice_factors(run, self.threads)
+        factors = tuple(self.by_frame[n].slice_factor for n in numbers) if self.by_frame else ()
+        return replace(run, slice_factors=factors) if {*factors} - {1} else run
 
     def run(self, index: int) -> Run:
         if index not in self._runs:
@@ -235,7 +241,9 @@ class Analysis:
         index, z = self.places[number]
         if isinstance(run := self.run(index), CubeRun):
             return run.estimate_of(self.channels[number] - run.cube.first_band)
-        return run.estimate_at(z)
+        if not run.slice_factors:
+            return run.estimate
+        return replace(run.estimate, model=replace(run.model, slice_factor=run.slice_factors[z]))
 
     def _notes_from(self, run: Run, numbers: list[int]) -> list[Note]:
         """The first run speaks for the whole stack here, since finding these takes time."""
@@ -278,11 +286,14 @@ class Analysis:
         return findings_of(estimates, list(dict.fromkeys(notes)), self.settings, subject)
 
     def _estimates(self, run: Run, numbers: list[int]) -> list[Estimate]:
-        """Gives one for each band, and one for each level that a volume's slices have."""
+        """Gives one for each band, and for each slice of a volume if they differ."""
         if isinstance(run, CubeRun):
             bands = sorted({self.channels[number] - run.cube.first_band for number in numbers})
             return [Estimate(model) for band in bands for model in run.models_of(band)]
-        return list(dict.fromkeys(map(self.estimate_of, numbers)))
+        if not run.slice_factors:
+            return [run.estimate]
+        factors = (run.slice_factors[self.places[number][1]] for number in numbers)
+        return [replace(run.estimate, model=run.model.edited(factor)) for factor in factors]
 
 
 def analyse(

@@ -15,7 +15,8 @@ from nlm_cli.engine.analyse.holes import (
 )
 from nlm_cli.engine.analyse.levels import Levels
 from nlm_cli.kernels.runtime import Planes
-from nlm_cli.noise.bands.cells import SIDE, cells_of
+from nlm_cli.noise.bands.cells import cells_of
+from nlm_cli.noise.estimate.blocks import SIDE
 
 MOST_SAMPLES, MOST_CELLS = 2**23, 3000
 FEWEST_SLICES = 8

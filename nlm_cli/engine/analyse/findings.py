@@ -30,8 +30,8 @@ def findings_of(
     `subject` is how they name the image, and `part` is which of a video's planes it is.
     """
     pieces = "bands" if settings.bands else "frames" if settings.temporal or part else "pages"
-    found = {each.model.sigma: each for each in estimates if each.model}
-    middle = found[sorted(found)[(len(found) - 1) // 2]] if found else Estimate(None)
+    found = sorted((each.model.sigma, n) for n, each in enumerate(estimates) if each.model)
+    middle = estimates[found[(len(found) - 1) // 2][1]] if found else Estimate(None)
     if doubts := [each.doubt for each in estimates if each.doubt]:
         doubt = middle.doubt or doubts[0]
         pages = f" (in {len(doubts)} of its {len(estimates)} parts)" if len(estimates) > 1 else ""
@@ -40,7 +40,7 @@ def findings_of(
         which = f"{untouched} of its {pieces} are" if found else f"{subject} is"
         text = f"{which} {TOO_LITTLE}, and passed through unchanged"
         notes = [*notes, Note("too_flat", text, "give {--sigma}")]
-    ends = (min(found), max(found)) if found else None
+    ends = (found[0][0], found[-1][0]) if found else None
     if middle.model and ends and ends[1] and settings.noise.is_estimated:
         where = f" in {part}:" if part else ""
         text = f"estimated{where} {middle.model.summary()}"

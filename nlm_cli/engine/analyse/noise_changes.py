@@ -9,8 +9,8 @@ from typing import TypeVar
 import numpy as np
 
 from nlm_cli.core.source import Source
+from nlm_cli.engine.analyse.floors import NoiseFloor
 from nlm_cli.engine.analyse.levels import Levels
-from nlm_cli.engine.analyse.pooling import NoiseFloor
 from nlm_cli.noise.estimate.blocks import SIDE
 
 LASTING = 3  # frames; a codec's key frames differ for one

@@ -1,6 +1,7 @@
 """Makes one estimate for all pages of a channel, unless their noise really differs.
 
-Estimates of single pages scatter, and a result that followed them would flicker.
+Estimates of single pages scatter, and a result that followed them would flicker. But no page
+is filtered much harder, or much less, than it would be alone.
 """
 
 import threading
@@ -10,55 +11,15 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from nlm_cli.core.source import Source, spread, stacked
-from nlm_cli.engine.analyse.holes import with_scattered_filled
+from nlm_cli.engine.analyse.floors import NoiseFloor
 from nlm_cli.engine.analyse.levels import Levels
+from nlm_cli.engine.analyse.own_noise import dissent
 from nlm_cli.engine.analyse.runs import Run, examine
-from nlm_cli.engine.analyse.traits import Excerpt
 from nlm_cli.engine.settings import Settings
-from nlm_cli.noise.estimate.blocks import SIDE, Blocks
-from nlm_cli.noise.estimate.curves import brightness_bins
-from nlm_cli.noise.model import NoiseModel, Values
+from nlm_cli.noise.estimate.blocks import SIDE
+from nlm_cli.noise.model import NoiseModel
 
 PAIRS_SAMPLED = 8  # of neighbouring pages, so that two kinds of page that take turns both show
-FLOOR_PIXELS = 2**18
-ALIKE = 0.3  # a difference in log variance; 16% in deviation
-CALM_SHARE = 0.4
-SCATTER = 10  # Over the root of its pixels, this is what a floor scatters by.
-
-
-@dataclass(frozen=True)
-class NoiseFloor:
-    """Measures one page's noise quickly, as the finest detail in calm blocks by brightness."""
-
-    brightness: Values
-    log_energy: Values
-    pixels: int
-
-    @classmethod
-    def of(cls, source: Source, levels: Levels) -> "NoiseFloor":
-        excerpt = Excerpt.of(source, levels, FLOOR_PIXELS)
-        planes = excerpt.planes
-        if excerpt.holes is not None:
-            planes = with_scattered_filled(planes, excerpt.holes)[0]
-        blocks = Blocks.of(planes)
-        mean, low, high = (each.mean(axis=0) for each in (blocks.mean, blocks.low, blocks.high))
-        varied = high > 1e-6 * np.quantile(high, 0.9)
-        if not varied.any():
-            return cls(np.zeros(1), np.full(1, -100.0), planes.size)
-        mean, low, high, points = mean[varied], low[varied], high[varied], []
-        for members in brightness_bins(mean):
-            calm = members[low[members] <= np.quantile(low[members], CALM_SHARE)]
-            points.append((np.median(mean[calm]), np.log(np.median(high[calm]))))
-        brightness, log_energy = np.array(sorted(points)).T
-        return cls(brightness, log_energy, planes.size)
-
-    def distance(self, other: "NoiseFloor") -> float:
-        """Compares at equal brightness, so a page that only bleached is near. Under 1 is alike."""
-        low = max(self.brightness[0], other.brightness[0])
-        high = min(self.brightness[-1], other.brightness[-1])
-        points = np.concatenate([self.brightness, other.brightness]).clip(*sorted((low, high)))
-        mine, theirs = (np.interp(points, t.brightness, t.log_energy) for t in (self, other))
-        return float(abs(np.median(mine - theirs)) / (ALIKE + SCATTER / self.pixels**0.5))
 
 
 @dataclass
@@ -93,9 +54,7 @@ class NoisePool:
         distances = [np.median([floor.distance(f) for f in kind.floors]) for kind in self.kinds]
         return self.kinds[int(np.argmin(distances))] if min(distances, default=1) < 1 else None
 
-    def _kind(self, number: int) -> _Kind | None:
-        if not self.by_noise:
-            return self.kinds[0]
+    def _sort_sampled(self) -> None:
         with self.lock:
             for sampled in () if self.kinds else self.sampled:
                 floor = self.floors[sampled] = self._floor(sampled)
@@ -103,19 +62,24 @@ class NoisePool:
                     self.kinds.append(kind := _Kind())
                 kind.floors.append(floor)
                 kind.sources.append(self.sources[sampled])
-        return self._nearest(self._floor(number))
 
     def run(self, number: int, settings: Settings, threads: int) -> Run:
         source = self.sources[number]
         if len(self.sources) == 1 or settings.noise.sigma_map is not None:
             return examine(source, self.levels, settings, threads)
-        own, like = self._kind(number), None
-        usual = max(self.kinds, key=lambda kind: len(kind.sources))
-        if settings.noise.is_estimated and own is not usual:
+        if not self.by_noise:
+            return replace(self._run_of(self.kinds[0], settings), source=source)
+        self._sort_sampled()
+        kind, like = self._nearest(floor := self._floor(number)), None
+        usual = max(self.kinds, key=lambda each: len(each.sources))
+        if settings.noise.is_estimated and kind is not usual:
             like = self._run_of(usual, settings).estimate.model
-        if own is None:
-            return examine(source, self.levels, settings, like=like)
-        return replace(self._run_of(own, settings, like), source=source)
+        if kind is None:
+            shared = examine(source, self.levels, settings, like=like)
+        else:
+            shared = replace(self._run_of(kind, settings, like), source=source)
+        differing = settings.noise.is_estimated and dissent(shared, source, floor)
+        return differing[0] if differing else shared
 
     def _run_of(self, kind: _Kind, settings: Settings, like: NoiseModel | None = None) -> Run:
         with self.lock:

@@ -42,6 +42,7 @@ class Run:
     traits: Traits = PLAIN
     dtype: np.dtype[Any] | None = None  # of the result, if not the source's
     impulses: Impulses | None = None  # that are mended as the source is read
+    slice_factors: tuple[float, ...] = ()  # on the deviation, where the slices differ in noise
     is_striped: bool = False  # Stripes are seen, and were not asked to be removed.
 
     @cached_property
@@ -55,9 +56,6 @@ class Run:
     @cached_property
     def tally(self) -> Tally:
         return Tally()
-
-    def estimate_at(self, z: int) -> Estimate:
-        return self.estimate
 
     @property
     def is_unfiltered(self) -> bool:

@@ -33,7 +33,9 @@ def _of_frames(analysis: Analysis, numbers: list[int]) -> WholeNoise | None:
     for number in (numbers[n] for n in spread(len(numbers), 1, RUNS_SAMPLED)):
         if (estimate := analysis.estimate_of(number)).model:
             levels = analysis.run(analysis.places[number][0]).levels
-            found.append(WholeNoise(estimate.model, levels, estimate.doubt))
+            found.append(
+                WholeNoise(replace(estimate.model, slice_factor=1.0), levels, estimate.doubt)
+            )
     return median_noise(found)
 
 

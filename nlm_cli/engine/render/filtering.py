@@ -250,7 +250,8 @@ class Filter:
         if self.settings.content.hot_pixels == "remove":
             planes = bad_pixels.mended(planes, self.model)
         if self.model.by_place:
-            variance = self.variance_by_place(planes, runtime.threads)
+            by_place = self.variance_by_place(planes, runtime.threads)
+            variance = by_place if variance is None else by_place * variance
             return replace(self, model=self.model.mapped())._finished(
                 planes, variance, holes, runtime
             )

@@ -33,7 +33,10 @@ WHOLE = Region()
 
 
 def _variance_map(run: Run, z: Span, y: Span, x: Span) -> Planes | None:
-    if (deviations := run.settings.noise.sigma_map) is None:
+    deviations = run.settings.noise.sigma_map
+    if run.slice_factors:
+        deviations = run.model.sigma * np.reshape(run.slice_factors, (-1, 1, 1))
+    if deviations is None:
         return None
     part = np.broadcast_to(deviations, run.source.shape[:3])[None, z.read, y.read, x.read]
     variance = np.maximum(np.square(part / run.model.sigma), 1e-8).astype(np.float32, order="C")

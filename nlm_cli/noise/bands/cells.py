@@ -4,29 +4,20 @@ A cell shows only a few materials, so its picture fills a few principal componen
 of all others form a bulk, whose spread is known (Marchenko and Pastur) and whose mean is the noise.
 """
 
-import functools
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from nlm_cli.kernels.neighbourhoods import Mask
 from nlm_cli.kernels.runtime import Planes
+from nlm_cli.noise.estimate.blocks import DCT, ORDER, SIDE
 from nlm_cli.noise.model import Values
 
-SIDE = 8
-FREQUENCIES = np.add.outer(np.arange(SIDE), np.arange(SIDE)).ravel()  # of the DCT's coefficients
 FINE = 4  # Lower frequencies hold too much of the picture.
 EMPTY = 0.15  # of the strongest; a weaker frequency was filled in by interpolation
 MOST_BANDS = 16  # More would leave a cell too few coefficients to show their covariance.
 BULK_SLACK = 1.15  # Real noise is never quite even, which widens the bulk.
 BULK_ROUNDS = 6
-
-
-@functools.cache
-def _dct() -> Planes:
-    waves = np.cos(np.pi / SIDE * np.outer(np.arange(SIDE), np.arange(SIDE) + 0.5))
-    waves /= np.linalg.norm(waves, axis=1, keepdims=True)
-    return np.kron(waves, waves).astype(np.float32)
 
 
 def cells_of(planes: Planes, step: int = SIDE) -> Planes:
@@ -38,7 +29,7 @@ def cells_of(planes: Planes, step: int = SIDE) -> Planes:
 
 def transformed(cells: Planes) -> Planes:
     # Without the first pixel's value, a flat cell gives exact zeros.
-    return ((cells - cells[..., :1]).reshape(-1, SIDE * SIDE) @ _dct().T).reshape(cells.shape)
+    return (cells - cells[..., :1]) @ DCT
 
 
 def band_groups(count: int) -> list[slice]:
@@ -56,13 +47,13 @@ class Spectrum:
     @classmethod
     def of(cls, energies: Values, lowest: int = FINE) -> "Spectrum":
         """Noise is taken to rise no further below the `lowest` frequency that can be trusted."""
-        plateau = energies[lowest == FREQUENCIES].mean()
-        powers = np.where(lowest > FREQUENCIES, plateau, energies)
+        plateau = energies[lowest == ORDER].mean()
+        powers = np.where(lowest > ORDER, plateau, energies)
         return cls(powers / powers.mean()) if powers.any() else cls()
 
     @property
     def telling(self) -> Mask:
-        fine = np.where(FREQUENCIES >= FINE, self.powers, 0)
+        fine = np.where(ORDER >= FINE, self.powers, 0)
         return fine >= min(EMPTY * fine.max(), np.sort(fine)[-2 * MOST_BANDS]) + 1e-9
 
     @property

@@ -7,9 +7,10 @@ import numpy as np
 from nlm_cli.kernels.bands import bands_of, side_by_side
 from nlm_cli.kernels.planes import enlarged
 from nlm_cli.kernels.runtime import Planes
-from nlm_cli.noise.bands.cells import SIDE, Spectrum, bulk_edge, cell_levels, cells_of, transformed
+from nlm_cli.noise.bands.cells import Spectrum, bulk_edge, cell_levels, cells_of, transformed
 from nlm_cli.noise.bands.deviations import FEWEST_IN_BULK, covariance, has_bulk
 from nlm_cli.noise.bands.local_fit import noise_spectrum
+from nlm_cli.noise.estimate.blocks import SIDE
 from nlm_cli.noise.model import Values
 
 STEP = SIDE // 2  # between the cells of a map
@@ -30,9 +31,10 @@ def with_cells_spread(cells: Values, shape: tuple[int, ...]) -> Planes:
         (0, 0),
         *((1, n - own) for n, own in zip((rows, columns), cells.shape[1:], strict=True)),
     ]
-    padded = np.pad(cells.astype(np.float32), margins, "edge")
+    padded = np.pad(cells, margins, "edge")
     tall = padded[:, 1:] + padded[:, :-1]
-    return enlarged((tall[None, ..., 1:] + tall[None, ..., :-1]) / np.float32(4), STEP, shape)
+    means = ((tall[None, ..., 1:] + tall[None, ..., :-1]) / 4).astype(np.float32)
+    return enlarged(means, STEP, shape)
 
 
 @dataclass(frozen=True)

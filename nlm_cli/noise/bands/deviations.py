@@ -4,8 +4,9 @@ import numpy as np
 
 from nlm_cli.kernels.neighbourhoods import Mask
 from nlm_cli.kernels.runtime import Planes
-from nlm_cli.noise.bands.cells import SIDE, bulk_edge
+from nlm_cli.noise.bands.cells import bulk_edge
 from nlm_cli.noise.bands.local_fit import local_deviations
+from nlm_cli.noise.estimate.blocks import SIDE
 from nlm_cli.noise.model import Values
 
 ROUNDS, SETTLED = 12, 0.01  # the second as a change of a log variance

@@ -7,11 +7,11 @@ import numpy as np
 
 from nlm_cli.kernels.runtime import Planes
 from nlm_cli.noise.bands import magnitudes
-from nlm_cli.noise.bands.cells import SIDE
 from nlm_cli.noise.bands.components import Components
 from nlm_cli.noise.bands.deviations import band_deviations
 from nlm_cli.noise.bands.photons import photon_origin, stabilised_deviations
 from nlm_cli.noise.bands.removing import BandNoise
+from nlm_cli.noise.estimate.blocks import SIDE
 from nlm_cli.noise.model import LATEST, NoiseModel, Values
 from nlm_cli.noise.remove.stabilise import stabiliser_for
 
