@@ -25,6 +25,7 @@ WIDEST = 11
 STEEPENINGS = 4
 FEEDBACK, REFINE_PENALTY = 0.3, 2.5  # A refinement sees this share of the noise; a factor.
 PILOT_COST = 0.25  # in passes, for showing progress
+ENOUGH = 3  # A group is skipped where the place has the weight of so many flat ones.
 MATCHED = 3  # channels
 
 
@@ -39,6 +40,9 @@ class Parameters:
     window: int = whole(21, 3, MAX_WINDOW, "Side of the area searched for a group.", odd=True)
     stride: int = whole(4, 1, 24, "Step between groups; at most the patch side is used.")
     penalty: float = real(1.3, 1e-4, 100, "The ridge penalty lambda; higher smooths more.")
+    flat: float = real(
+        0.1, 0, 100, "A group that varies less than this, in penalties, is averaged."
+    )
     refinements: int = whole(0, 0, 4, "Further passes over the result.")
 
 
@@ -66,6 +70,8 @@ def _ridge_rule(noisy: Noisy, p: Parameters) -> RidgeRule:
         p.window,
         stride,
         len(noisy.planes),
+        flat=p.flat,
+        enough=ENOUGH * p.group,
         patch_depth=depth,
         window_depth=_depth(min(p.window, MAX_DEPTH), noisy, odd=True),
         stride_depth=max(stride * depth // p.patch, 1),

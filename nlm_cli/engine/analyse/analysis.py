@@ -289,7 +289,8 @@ class Analysis:
         """Gives one for each band, and for each slice of a volume if they differ."""
         if isinstance(run, CubeRun):
             bands = sorted({self.channels[number] - run.cube.first_band for number in numbers})
-            return [Estimate(model) for band in bands for model in run.models_of(band)]
+            models = (model for band in bands for model in run.models_of(band))
+            return [Estimate(model) for model in models if model or not run.live]
         if not run.slice_factors:
             return [run.estimate]
         factors = (run.slice_factors[self.places[number][1]] for number in numbers)

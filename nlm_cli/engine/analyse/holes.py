@@ -109,16 +109,28 @@ def _mirror_in(plane: Array, holes: Mask, axis: int, backward: bool) -> tuple[Ar
     return np.moveaxis(distance[:, ::step], -1, axis), np.moveaxis(values[:, ::step], -1, axis)
 
 
+def _mirrored_pixels(holes: Mask) -> Array:
+    """Gives, for each hole of a plane, the number of the pixel that stands in for it."""
+    if not holes.any():
+        return np.zeros(0, int)
+    numbers, missing = np.arange(holes.size, dtype=np.int32).reshape(holes.shape), holes
+    while missing.any() and not missing.all():
+        nearest = np.where(missing, np.float32(np.inf), np.float32(0))
+        for axis, backward in np.ndindex(2, 2):
+            distance, values = _mirror_in(numbers, missing, axis, bool(backward))
+            closer = distance < nearest
+            numbers[closer], nearest[closer] = values[closer], distance[closer]
+        missing = np.isinf(nearest)
+    return numbers[holes]
+
+
 def filled(planes: Planes, holes: Mask) -> Planes:
     """Wide holes take the mirror image of the nearest good pixels, as the image's border does."""
     result, holes = with_scattered_filled(planes, holes)
-    for index in np.ndindex(planes.shape[:2]):
-        plane, missing = result[index], holes[index]
-        while missing.any() and not missing.all():
-            nearest = np.where(missing, np.float32(np.inf), np.float32(0))
-            for axis, backward in np.ndindex(2, 2):
-                distance, values = _mirror_in(plane, missing, axis, bool(backward))
-                closer = distance < nearest
-                plane[closer], nearest[closer] = values[closer], distance[closer]
-            missing = np.isinf(nearest)
+    for z in range(planes.shape[1]):
+        missing = None
+        for plane, own in zip(result[:, z], holes[:, z], strict=True):
+            if missing is None or not np.array_equal(own, missing):  # Channels often share them.
+                missing, lenders = own, _mirrored_pixels(own)
+            plane[missing] = plane.ravel()[lenders]
     return result

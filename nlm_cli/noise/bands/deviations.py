@@ -12,20 +12,27 @@ from nlm_cli.noise.model import Values
 ROUNDS, SETTLED = 12, 0.01  # the second as a change of a log variance
 BULK_BOUNDS = 0.6, 1.15  # factors on its edges, as real noise is never quite independent
 FEWEST_IN_BULK = 8
+CELLS_AT_ONCE = 16  # so that they stay in the cache
+CELLS_JUDGED = 1000
 CLEANEST = 1e-5  # of a band's whole deviation; float32 could not hold a higher ratio
 # In noise, pixels that lie this far apart differ by this share of what independent ones would.
 APART, INDEPENDENT = 4, 0.85
 AS_FINE = 0.7  # A band's neighbouring pixels must differ by this share of a typical band's.
-BUSIEST, MOST_IN_BUSIEST = 0.98, 0.3  # a quantile of cells, and what may lie beyond twice that
+BUSIEST, OUTLYING = 0.98, 4  # No cell counts for more than so many times this quantile of them.
 
 
 def covariance(cells: Planes, weights: Values | None = None) -> Values:
     """Gives that of the bands over all of the (cell, band, pixel) `cells`."""
-    centred = cells - np.average(cells.mean(axis=2, dtype=float), 0, weights)[:, None]
-    if weights is not None:
-        centred *= np.sqrt(weights)[:, None, None]
-    samples = centred.swapaxes(0, 1).reshape(cells.shape[1], -1)
-    return samples @ samples.T / samples.shape[1]
+    means = np.average(cells.mean(axis=2, dtype=float), 0, weights)
+    total = np.zeros((len(means), len(means)))
+    for first in range(0, len(cells), CELLS_AT_ONCE):
+        some = slice(first, first + CELLS_AT_ONCE)
+        centred = np.subtract(cells[some].swapaxes(0, 1), means[:, None, None], order="C")
+        if weights is not None:
+            centred *= np.sqrt(weights[some, None])
+        samples = centred.reshape(len(means), -1)
+        total += samples @ samples.T
+    return total / cells[:, 0].size
 
 
 def has_bulk(eigenvalues: Values, samples: float) -> bool:
@@ -38,12 +45,9 @@ def has_bulk(eigenvalues: Values, samples: float) -> bool:
 
 
 def _look_like_noise(residuals: Planes) -> Mask:
-    """A band's own picture makes neighbours alike, and hot pixels crowd into a few cells."""
+    """A band's own picture makes neighbouring pixels alike."""
     squares = residuals.reshape(*residuals.shape[:2], SIDE, SIDE)
-    energies = np.square(residuals).mean(axis=2)
-    total = energies.mean(axis=0)
-    beyond = np.maximum(energies - 2 * np.quantile(energies, BUSIEST, axis=0), 0)
-    passes = beyond.mean(axis=0) < MOST_IN_BUSIEST * total
+    total = np.square(residuals).mean(axis=(0, 2))
 
     def difference(lag: int) -> Values:
         turned = squares, squares.swapaxes(2, 3)
@@ -51,7 +55,15 @@ def _look_like_noise(residuals: Planes) -> Mask:
         return sum(steps, np.zeros_like(total)) / 4 / np.maximum(total, 1e-30)
 
     near = difference(1)
-    return passes & (near > AS_FINE * np.median(near)) & (difference(APART) > INDEPENDENT)
+    return (near > AS_FINE * np.median(near)) & (difference(APART) > INDEPENDENT)
+
+
+def _without_outliers(deviations: Values, residuals: Planes) -> Values:
+    """Hot pixels crowd into a few cells. So do a dark band's photons, but they stay small."""
+    energies = np.square(residuals, dtype=float).mean(axis=2) * np.square(deviations)
+    usual = np.maximum(np.quantile(energies, BUSIEST, axis=0), np.median(deviations) ** 2)
+    ordinary = np.minimum(energies, OUTLYING * usual)
+    return deviations * np.sqrt(ordinary.mean(axis=0) / np.maximum(energies.mean(axis=0), 1e-300))
 
 
 def _regressed(cells: Planes) -> tuple[Values, Mask]:
@@ -74,7 +86,9 @@ def _regressed(cells: Planes) -> tuple[Values, Mask]:
     if not has_bulk(eigenvalues, samples):
         return deviations, np.zeros(len(moments), bool)
     centred = cells - cells.mean(axis=(0, 2), keepdims=True)
-    return deviations, _look_like_noise(unexplained.astype(np.float32) @ centred)
+    residuals = unexplained.astype(np.float32) @ centred
+    some = residuals[:: -(-len(cells) // CELLS_JUDGED)]
+    return _without_outliers(deviations, residuals), _look_like_noise(some)
 
 
 def band_deviations(cells: Planes, threads: int = 1) -> Values:

@@ -7,6 +7,7 @@ import numpy as np
 
 from nlm_cli.kernels.bands import side_by_side
 from nlm_cli.kernels.neighbourhoods import Mask, box_means, grown
+from nlm_cli.kernels.planes import double, halve
 from nlm_cli.kernels.runtime import Planes
 
 # What was removed is judged in single pixels and in means of 3x3, by these many deviations.
@@ -16,6 +17,8 @@ NEIGHBOURS = 5  # bands; a faint line or absorption may be that wide
 # Photons have longer tails than normal noise. So its deviation is also read from this quantile,
 # which lies at so many deviations.
 TAIL, AT_TAIL = 0.99, 2.576
+IN_PATCHES, AT_MEDIAN = 0.12, 0.675  # white noise's deviation after their blur; a median in those
+CLEAR_PATCH = 5.0
 AT_A_BORDER = 0.6**0.5  # A square repeats its pixels there, and so has more noise.
 SAMPLES = 2**14
 
@@ -65,3 +68,14 @@ def rare_samples(removed: Planes, counted: Mask | None, threads: int) -> Mask:
     rare |= _unusual_spectra(in_pixels, counted, 1, bands)
     rare |= grown(_unusual_spectra(in_squares, counted, 1 / 3, bands), 1)
     return rare
+
+
+def faint_patches(removed: Planes, counted: Mask | None) -> Planes | None:
+    """Gives the part of what one band lost that is too wide and even for noise, if there is any."""
+    smooth = box_means(box_means(halve(removed), 1), 1)
+    sizes = np.abs(smooth)
+    some = _some(sizes, None if counted is None else counted[:, ::2, ::2])
+    deviation = max(float(np.median(some)) / AT_MEDIAN, IN_PATCHES)
+    if not (is_clear := sizes > CLEAR_PATCH * deviation).any():
+        return None
+    return double(smooth * box_means(grown(is_clear, 2).astype(np.float32), 1), removed.shape)

@@ -11,7 +11,7 @@ from nlm_cli.kernels.runtime import Planes, Runtime
 from nlm_cli.methods._interface import Noisy
 from nlm_cli.noise.bands import magnitudes
 from nlm_cli.noise.bands.components import Components
-from nlm_cli.noise.bands.rare import rare_samples
+from nlm_cli.noise.bands.rare import faint_patches, rare_samples
 from nlm_cli.noise.model import Values
 from nlm_cli.noise.remove.spots import Spots
 from nlm_cli.noise.remove.stabilise import Stabiliser
@@ -106,6 +106,7 @@ class BandNoise:
         runtime: Runtime,
     ) -> Planes:
         """Filters bands of unit noise, and keeps totals and what is rare. It spoils `even`."""
+        counted = None if holes is None else ~np.logical_and.reduce(holes)
         result = self._filtered(even, variance, strength, denoise, runtime)
         deviation = np.float32(strength) * np.sqrt(
             np.float32(1) if variance is None else variance[0]
@@ -114,13 +115,15 @@ class BandNoise:
         def conserve(band: int) -> None:
             result[band] = with_totals_kept(even[band : band + 1], result[band : band + 1])[0]
             even[band] = (even[band] - result[band]) / deviation
+            if (patches := faint_patches(even[band], counted)) is not None:
+                result[band] += patches * deviation
+                even[band] -= patches
 
         def restore(band: int) -> None:
             if rare[band].any():
                 np.add(result[band], even[band] * deviation, out=result[band], where=rare[band])
 
         side_by_side(conserve, range(len(even)), runtime.threads)
-        counted = None if holes is None else ~np.logical_and.reduce(holes)
         rare = rare_samples(even, counted, runtime.threads)
         side_by_side(restore, range(len(even)), runtime.threads)
         return result
