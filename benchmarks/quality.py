@@ -46,7 +46,9 @@ def against_paper() -> None:
     """Each method under balanced, minus the same under paper, at sigma 5 / 15 / 25 / 50 / 90"""
     grey = list(data.folder("set12").values())
     colour = [image[122:378, 122:378] for image in data.folder("mcmaster").values()]
-    for method in (name for name in methods.NAMES if name not in ("ridge", "mctf", "ordering")):
+    for method in (
+        name for name in methods.NAMES if name not in ("ridge", "mctf", "lpca", "ordering")
+    ):
         for kind, images in (("Set12", grey), ("McMaster centres", colour)):
             gains = (
                 mean_psnr(images, s, method=method)

@@ -10,7 +10,7 @@ REPOSITORY = Path(__file__).resolve().parent.parent
 SAMPLES = REPOSITORY / "sample_images"
 SHARED = Path(os.environ.get("NLM_SHARED", REPOSITORY.parent / "shared"))
 COMMAND = [sys.executable, "-m", "nlm_cli"]
-METHODS = ["nlm", "gnlm", "inlm", "ordering", "ridge", "mctf"]
+METHODS = ["nlm", "gnlm", "inlm", "ordering", "ridge", "mctf", "lpca"]
 
 
 def read(path):

@@ -25,7 +25,7 @@ def test_public_names():
 @pytest.mark.parametrize("profile", ["fast", "balanced", "best", "paper"])
 @pytest.mark.parametrize("picture", [camera, coffee])
 def test_every_method_of_every_profile_removes_most_noise(method, profile, picture):
-    if profile == "paper" and method in ("ridge", "mctf"):
+    if profile == "paper" and method in ("ridge", "mctf", "lpca"):
         with pytest.raises(ValueError, match=f"no rows for {method}"):
             denoise(picture(), 20, method=method, profile=profile)
         return

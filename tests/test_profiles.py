@@ -87,7 +87,7 @@ def test_a_printed_profile_loads_again(nlm, name):
 @pytest.mark.parametrize("name", ["fast", "balanced", "best"])
 def test_tuned_profiles_cover_every_method(name):
     tables = load_profile(name).tables
-    for_pictures = set(METHODS) - {"mctf"}
+    for_pictures = set(METHODS) - {"mctf", "lpca"}
     assert all({"grey", "colour"} <= tables[method].keys() for method in for_pictures)
     assert "temporal_grey" in tables[load_profile(name).video_method]
     assert all("volume" in tables[method] for method in ("nlm", "gnlm"))

@@ -11,7 +11,7 @@ work=$(mktemp -d)
 trap 'rm -rf "$work"' EXIT
 # Not the checkout's conftest.py or pyproject.toml: the tests must find the package built here.
 cp tests/test_kernels*.py tests/reference*.py "$work"
-tests=(-m pytest -q -p no:cacheprovider test_kernels.py test_kernels_motion.py)
+tests=(-m pytest -q -p no:cacheprovider test_kernels.py test_kernels_motion.py test_kernels_spectra.py)
 export PYTEST_DISABLE_PLUGIN_AUTOLOAD=1 NLM_OPENMP=require
 
 build() {

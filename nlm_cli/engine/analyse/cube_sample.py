@@ -10,10 +10,12 @@ from nlm_cli.engine.analyse.holes import (
     filled,
     find_holes,
     has_zeroed_background,
+    union,
     with_zeroed_background,
     zeros_of,
 )
 from nlm_cli.engine.analyse.levels import Levels
+from nlm_cli.engine.analyse.outliers import far_out
 from nlm_cli.kernels.runtime import Planes
 from nlm_cli.noise.bands.cells import cells_of
 from nlm_cli.noise.estimate.blocks import SIDE
@@ -59,6 +61,8 @@ def sample_of(cube: Cube, source: Source, levels: Levels) -> CubeSample:
     holes = find_holes(planes, samples, source, inside)
     if is_zeroed := has_zeroed_background(zeros_of(samples, source)):
         holes = with_zeroed_background(holes, samples, source)
+    known = planes if holes is None else np.where(holes, np.float32(np.nan), planes)
+    holes = union(holes, far_out(known))
 
     def by_cell(values: Array) -> Array:
         return cells_of(values).reshape(-1, len(values), SIDE**2)
@@ -67,8 +71,8 @@ def sample_of(cube: Cube, source: Source, levels: Levels) -> CubeSample:
     if holes is not None:
         holes = np.broadcast_to(holes, planes.shape)
         lacks = by_cell(holes).mean(axis=2) > MOST_MISSING
-        known = np.count_nonzero(~lacks, axis=0)
-        is_known = known > MOSTLY_KNOWN * known.max()
+        counts = np.count_nonzero(~lacks, axis=0)
+        is_known = counts > MOSTLY_KNOWN * counts.max()
         usable, planes = ~lacks[:, is_known].any(axis=1), filled(planes, holes)
     cells = by_cell(planes)[usable]
     firsts: dict[int, int] = {}

@@ -46,3 +46,12 @@ def in_deviations(planes: Planes, model: NoiseModel) -> Planes:
     if (stabiliser := stabiliser_for(model)) is not None:
         return stabiliser.forward(planes)
     return planes / np.float32(model.sigma * max(model.factor, default=1))
+
+
+def far_out(planes: Planes) -> Mask | None:
+    """Marks what lies far above or below the scene, if anything does."""
+    marks = None
+    for sign in 1, -1:
+        if (limit := ceiling(signed := planes if sign > 0 else -planes)) is not None:
+            marks = (signed > limit) if marks is None else marks | (signed > limit)
+    return marks

@@ -8,6 +8,8 @@ import numpy as np
 from nlm_cli import methods
 from nlm_cli.engine.analyse import bad_pixels
 from nlm_cli.engine.analyse.cube_runs import CubeRun
+from nlm_cli.engine.analyse.holes import filled, union
+from nlm_cli.engine.analyse.outliers import far_out
 from nlm_cli.engine.render.blocks import BlockPlan
 from nlm_cli.engine.render.filtering import parameters_for
 from nlm_cli.kernels.neighbourhoods import Mask
@@ -65,21 +67,32 @@ class CubeFilter:
         pairs = zip(planes, on_scale, strict=True)
         return np.concatenate([bad_pixels.mended(plane[None], model) for plane, model in pairs])
 
+    def _cleaned(
+        self, planes: Planes, variance: Planes | None, holes: Mask | None, runtime: Runtime
+    ) -> Planes:
+        """A hot pixel would leak into all other bands, so it is left out. So are a zeroed
+        background's narrow bays, which many bands tell from darkness."""
+        run, aside = self.run, far_out(planes)
+        assert run.noise is not None
+        if run.traits.zeroed_background:
+            zeros = (planes == run.levels.to_planes(np.zeros((1, 1, 1, 1)))).all(axis=0)
+            aside = union(aside, np.broadcast_to(zeros, planes.shape) if zeros.any() else None)
+        rest, strength = planes if aside is None else filled(planes, aside), run.settings.strength
+        holes = union(holes, aside)
+        result = run.noise.removed_from(rest, variance, holes, strength, self._denoise, runtime)
+        return result if aside is None else np.where(aside, planes, result)
+
     def apply(
         self, planes: Planes, variance: Planes | None, holes: Mask | None, runtime: Runtime
     ) -> Planes:
         """`variance` is each pixel's own, relative to the bands'. `holes` have been filled."""
         run, settings = self.run, self.run.settings
-        assert run.noise is not None
         live = slice(None) if len(run.live) == len(planes) else run.live
         result = noisy = planes[live]
         if settings.content.hot_pixels == "remove":
             result = noisy = self._without_bad_pixels(noisy)
         if settings.strength:
-            missing = None if holes is None else holes[live]
-            result = run.noise.removed_from(
-                noisy, variance, missing, settings.strength, self._denoise, runtime
-            )
+            result = self._cleaned(noisy, variance, None if holes is None else holes[live], runtime)
         if settings.grain:
             result += settings.grain * (noisy - result)
         if len(result) == len(planes):

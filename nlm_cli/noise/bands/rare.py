@@ -5,6 +5,7 @@ A spectrum that only a few pixels have is too rare to make a component of its ow
 
 import numpy as np
 
+from nlm_cli.core.source import Array
 from nlm_cli.kernels.bands import side_by_side
 from nlm_cli.kernels.neighbourhoods import Mask, box_means, grown
 from nlm_cli.kernels.planes import double, halve
@@ -44,10 +45,14 @@ def _unusual_spectra(energies: Planes, counted: Mask | None, least: float, bands
     return roots > max(middle, 1) + IN_ALL_BANDS * deviation
 
 
+def _around(middles: Mask) -> Mask:
+    return grown(middles, 1) if middles.any() else middles
+
+
 def rare_samples(removed: Planes, counted: Mask | None, threads: int) -> Mask:
     """`removed` is in the noise's deviations, and `counted` marks the pixels that are no holes."""
     bands, rare = len(removed), np.empty(removed.shape, bool)
-    smooth = np.empty_like(removed)
+    smooth, with_lines = np.empty_like(removed), dict[int, tuple[Array, ...] | None]()
 
     def blur(band: int) -> None:
         smooth[band] = box_means(removed[band], 1)
@@ -55,18 +60,22 @@ def rare_samples(removed: Planes, counted: Mask | None, threads: int) -> Mask:
         smooth[band][..., [0, -1]] *= AT_A_BORDER
 
     def judge(band: int) -> None:
-        near = smooth[max(band - NEIGHBOURS // 2, 0) : band + NEIGHBOURS // 2 + 1]
-        squares = _stands_out(smooth[band], counted, 1 / 3, IN_A_SQUARE)
-        squares |= _stands_out(near.sum(axis=0), counted, len(near) ** 0.5 / 3, IN_A_SQUARE)
+        near = slice(max(band - NEIGHBOURS // 2, 0), band + NEIGHBOURS // 2 + 1)
+        together = len(removed[near]) ** 0.5
         rare[band] = _stands_out(removed[band], counted, 1, IN_A_PIXEL)
-        if squares.any():
-            rare[band] |= grown(squares, 1)
+        rare[band] |= _around(_stands_out(smooth[band], counted, 1 / 3, IN_A_SQUARE))
+        lines = _stands_out(removed[near].sum(axis=0), counted, together, IN_A_PIXEL)
+        lines |= _around(_stands_out(smooth[near].sum(axis=0), counted, together / 3, IN_A_SQUARE))
+        with_lines[band] = np.nonzero(lines) if lines.any() else None
 
     for step in blur, judge:
         side_by_side(step, range(bands), threads)
+    for band, places in with_lines.items():
+        if places is not None:  # A line's skirts are too faint to be found by themselves.
+            rare[max(band - NEIGHBOURS + 1, 0) : band + NEIGHBOURS, *places] = True
     in_pixels, in_squares = (np.einsum("b...,b...->...", v, v) / bands for v in (removed, smooth))
     rare |= _unusual_spectra(in_pixels, counted, 1, bands)
-    rare |= grown(_unusual_spectra(in_squares, counted, 1 / 3, bands), 1)
+    rare |= _around(_unusual_spectra(in_squares, counted, 1 / 3, bands))
     return rare
 
 
