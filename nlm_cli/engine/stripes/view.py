@@ -8,8 +8,9 @@ from nlm_cli.core.samples import full_scale
 from nlm_cli.core.source import ALL, Array, Source
 from nlm_cli.engine.analyse.holes import find_holes
 from nlm_cli.engine.analyse.levels import Levels, scene_levels
-from nlm_cli.engine.analyse.traits import Excerpt, is_mosaic
+from nlm_cli.engine.analyse.traits import Excerpt
 from nlm_cli.engine.settings import Settings
+from nlm_cli.engine.stripes.mosaics import may_be_mosaic
 from nlm_cli.kernels.neighbourhoods import Mask, combined_along, grown, wide_parts
 from nlm_cli.kernels.runtime import Planes
 
@@ -82,7 +83,7 @@ class View:
     @classmethod
     def of(cls, source: Source, settings: Settings) -> "View":
         levels = scene_levels([source], settings.data_range)
-        period = 2 if is_mosaic(Excerpt.of(source, levels), settings.content.mosaic) else 1
+        period = 2 if may_be_mosaic(Excerpt.of(source, levels), settings.content.mosaic) else 1
         return cls(source, levels, period, *_limits_and_padding(source, levels))
 
     @property

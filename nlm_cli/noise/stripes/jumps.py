@@ -15,6 +15,7 @@ from nlm_cli.noise.stripes.dense import likeliest
 from nlm_cli.noise.stripes.steps import Steps, running_median
 
 LIKELY, CLEAR, SURE = 2.5, 3.5, 5.0  # deviations, of a step's own error and of the steps around it
+LARGE = 40.0  # on the 0-255 scale; a jump of this size needs twice as many, as more is at stake
 BESIDE = 5  # steps on each side, which show how uneven a column is without a jump
 # An offset leaves the scene's unevenness along a column as it is, and a real line changes it.
 ALIKE, ROUGHER = 0.04, 1.4  # of the jump, and of the unevenness beside it
@@ -22,7 +23,7 @@ FADED, BUSY = 0.5, 2.0  # the same for one part of the column; beyond them, it l
 BLUR = 0.25  # of a jump; optics spread more than this into the steps beside it
 # Each kind of line has so many jumps, which are this sure, and at most so many columns apart.
 LINES = ((2, LIKELY, 1), (2, CLEAR, 3), (2, SURE, 64), (3, SURE, 64), (4, SURE, 64))
-OPEN, OPEN_ERRORS = 0.15, 2.0  # A line ends within this share of its jumps, and these deviations.
+OPEN, OPEN_ERRORS = 0.1, 2.0  # A line ends within this share of its jumps, and these deviations.
 FEWEST_BANDS, NARROWEST_BAND = 4, 4
 ON_GRID = 0.8  # This share of the jumps on a regular grid shows that all bands are equally wide.
 FEWEST_UNEVEN_BANDS = 6
@@ -40,7 +41,7 @@ def _sureness(steps: Steps, whole: Agreed) -> Array:
     is_even &= (gaps < FADED * sizes + BUSY * running_median(gaps, BESIDE)).all(axis=0)
     is_seen = ((gaps < FADED * sizes) & (totals > 0)).mean(axis=0) > 0.5
     around = np.maximum(running_median(sizes, BESIDE) / NORMAL_MEDIAN, deviation(whole.steps))
-    errors = np.maximum(np.sqrt(whole.variances), around)
+    errors = np.maximum(np.sqrt(whole.variances), around) * (1 + sizes / LARGE)
     padded = np.pad(whole.steps, 1)
     spill = np.maximum(*(side * np.sign(whole.steps) for side in (padded[2:], padded[:-2])))
     return np.where(is_even & is_seen & (spill < BLUR * sizes + errors), sizes / errors, 0)

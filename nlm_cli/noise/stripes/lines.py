@@ -12,6 +12,7 @@ FEWEST_SEGMENTS, FEWEST_STEPS = 2, 9
 SIGNIFICANT = 3.0  # deviations
 UNEVEN = 9.0  # Offsets may have this many times the variance that they have in the calmest places.
 BROAD = 3  # columns; resizing or demosaicing spreads an offset, and hides it from single steps
+HIDDEN = 12.0  # times the variance that those show, at most
 
 
 def _variance(steps: Steps, whole: Agreed) -> float:
@@ -32,6 +33,6 @@ def offsets_of(steps: Steps) -> Array:
     if variance := _variance(steps, whole):
         if count >= BROAD * FEWEST_STEPS:
             broad = steps.over(BROAD)
-            variance = max(variance, _variance(broad, agreed(broad)))
+            variance = float(np.clip(_variance(broad, agreed(broad)), variance, HIDDEN * variance))
         offsets += dense_offsets(steps, whole, variance)
     return offsets

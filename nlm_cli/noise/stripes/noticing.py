@@ -15,7 +15,7 @@ CLEAR = 4.5  # deviations
 VISIBLE = 0.25  # of the noise's deviation; once that is gone, such stripes show
 ABOVE_ROUNDING = 2.0  # times the variance of rounding
 EVEN = 0.1  # The calmest places have at least this share of the stripes' variance.
-BROADBAND = 0.01  # A grating has less of its variance than this between its few frequencies.
+BROADBAND = 0.005  # A grating has less of its variance than this between its few frequencies.
 CALM = 0.25  # the share of the segments that shows the noise
 
 
