@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nlm_cli.kernels.motion import CELL, fit_of, warp
+from nlm_cli.kernels.motion import CELL, cell_means, fit_of, warp
 from nlm_cli.kernels.neighbourhoods import Mask, box_means
 from nlm_cli.kernels.runtime import Planes
 from nlm_cli.motion.flow import Pyramid, improved, pyramid_of, rough_motion
@@ -21,18 +21,29 @@ CLOSE = 0.5  # in pixels; a cell that departs more from the camera's motion has 
 class Blurred(NamedTuple):
     """A frame in which a pattern of single pixels is faint."""
 
-    plane: Planes
+    whole: Planes
+    plane: Planes  # Motion is found in this, which lacks what is known to stay in place.
     pyramid: Pyramid
 
     @classmethod
-    def of(cls, frame: Planes) -> "Blurred":
-        plane = box_means(frame, 1)
-        return cls(plane, pyramid_of(plane))
+    def of(cls, frame: Planes, still: Planes | None) -> "Blurred":
+        whole = box_means(frame, 1)
+        plane = whole if still is None else box_means(frame - still, 1)
+        return cls(whole, plane, pyramid_of(plane))
 
 
 class Motion(NamedTuple):
     vectors: Planes
     is_certain: Mask  # by pixel: it shows what the other frame has at another place
+    is_proven: Mask  # by cell: it moves by its own evidence, and not only with the camera
+
+    def or_else(self, other: "Motion") -> "Motion":
+        is_own = cell_means(self.is_certain) > 0
+        is_certain = np.where(
+            by_pixel(is_own, self.is_certain.shape), self.is_certain, other.is_certain
+        )
+        vectors = np.where(is_own, self.vectors, other.vectors)
+        return Motion(vectors, is_certain, self.is_proven | other.is_proven)
 
 
 def moved(plane: Planes, vectors: Planes) -> Planes:
@@ -65,7 +76,7 @@ def _leads_elsewhere(vectors: Planes, shape: tuple[int, ...]) -> Mask:
     return is_inside & (np.abs(vectors).max(axis=0) >= LEAST_SHIFT)
 
 
-def _by_pixel(cells: Mask, shape: tuple[int, ...]) -> Mask:
+def by_pixel(cells: Mask, shape: tuple[int, ...]) -> Mask:
     return cells.repeat(CELL, axis=0).repeat(CELL, axis=1)[: shape[0], : shape[1]]
 
 
@@ -77,14 +88,15 @@ def certain_motion(own: Blurred, other: Blurred) -> Motion:
     with_motion, without = box_means(costs, 1)
     is_moving = (without > BETTER * with_motion) & (costs[1] > costs[0])
     if (camera := _camera(vectors, is_moving)) is not None:
-        misfit = fit_of(own.plane, other.plane, camera[None]).costs[0]
-        is_still = misfit > np.maximum(BETTER * costs[1], DETAILED * np.median(costs[0][is_moving]))
+        misfit, unmoved = fit_of(own.whole, other.whole, np.stack([camera, 0 * camera])).costs
+        is_still = misfit > np.maximum(BETTER * unmoved, DETAILED * np.median(misfit[is_moving]))
         is_still &= ~is_moving
         if is_still.sum() < MOST_STILL * is_moving.sum():
             vectors = np.where(is_moving, vectors, camera)
-            return Motion(vectors, _by_pixel(~is_still & _leads_elsewhere(vectors, shape), shape))
+            is_certain = by_pixel(~is_still & _leads_elsewhere(vectors, shape), shape)
+            return Motion(vectors, is_certain, is_moving)
     # A cell on an outline holds still pixels too.
     changes = np.square(own.plane - np.stack([moved(other.plane, vectors), other.plane]))
     with_motion, without = box_means(changes, 2)
-    is_certain = _by_pixel(is_moving & _leads_elsewhere(vectors, shape), shape)
-    return Motion(vectors, is_certain & (without > with_motion))
+    is_certain = by_pixel(is_moving & _leads_elsewhere(vectors, shape), shape)
+    return Motion(vectors, is_certain & (without > BETTER * with_motion), is_moving)

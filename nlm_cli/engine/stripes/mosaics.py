@@ -12,7 +12,7 @@ CELL = 8
 SIGNIFICANT = 4.0  # deviations
 CHEQUER = 0.2  # of the stronger alternation of lines; green against the other colours makes this
 BALANCED = 0.5  # Red against blue makes rows and columns alternate equally, to this share.
-SIGNS, EVEN = np.resize(np.float32([1, -1]), CELL), np.ones(CELL, np.float32)
+SIGNS, EVEN = np.resize(np.array([1, -1], np.float32), CELL), np.ones(CELL, np.float32)
 
 
 def _strength(cells: Planes, down: Planes, across: Planes, independent: int) -> float:

@@ -1,5 +1,9 @@
 """Finds the offsets of a few bad columns, and of bands, from the jumps at their sides."""
 
+import itertools
+from collections.abc import Iterator
+from typing import NamedTuple
+
 import numpy as np
 
 from nlm_cli.core.source import Array
@@ -21,8 +25,9 @@ BESIDE = 5  # steps on each side, which show how uneven a column is without a ju
 ALIKE, ROUGHER = 0.04, 1.4  # of the jump, and of the unevenness beside it
 FADED, BUSY = 0.5, 2.0  # the same for one part of the column; beyond them, it lacks the jump
 BLUR = 0.25  # of a jump; optics spread more than this into the steps beside it
+NARROW, WIDE = 3, 64  # columns
 # Each kind of line has so many jumps, which are this sure, and at most so many columns apart.
-LINES = ((2, LIKELY, 1), (2, CLEAR, 3), (2, SURE, 64), (3, SURE, 64), (4, SURE, 64))
+LINES = ((2, LIKELY, 1), (2, CLEAR, NARROW), (2, SURE, WIDE), (3, SURE, WIDE), (4, SURE, WIDE))
 OPEN, OPEN_ERRORS = 0.1, 2.0  # A line ends within this share of its jumps, and these deviations.
 FEWEST_BANDS, NARROWEST_BAND = 4, 4
 ON_GRID = 0.8  # This share of the jumps on a regular grid shows that all bands are equally wide.
@@ -31,8 +36,14 @@ ONE_WAY = 0.8  # Jumps whose signs have a larger mean are a wedge.
 EDGE = 5.0  # times the usual jump between bands; a larger one is the scene's
 
 
-def _sureness(steps: Steps, whole: Agreed) -> Array:
-    """Gives each step in deviations if it is sharp and the same all along the column, or else 0."""
+class _Jumps(NamedTuple):
+    """Both give each step in deviations, or 0."""
+
+    sharp: Array  # for those that are sharp, and show in most of the column
+    even: Array  # for those that are also the same all along it
+
+
+def _jumps(steps: Steps, whole: Agreed) -> _Jumps:
     sizes = np.abs(whole.steps)
     parts, totals = in_parts(steps.means, weights_of(steps, whole.steps))
     gaps = np.abs(parts - whole.steps) * (totals > 0)
@@ -44,22 +55,31 @@ def _sureness(steps: Steps, whole: Agreed) -> Array:
     errors = np.maximum(np.sqrt(whole.variances), around) * (1 + sizes / LARGE)
     padded = np.pad(whole.steps, 1)
     spill = np.maximum(*(side * np.sign(whole.steps) for side in (padded[2:], padded[:-2])))
-    return np.where(is_even & is_seen & (spill < BLUR * sizes + errors), sizes / errors, 0)
+    sharp = np.where(is_seen & (spill < BLUR * sizes + errors), sizes / errors, 0)
+    return _Jumps(sharp, sharp * is_even)
 
 
-def _lines(whole: Agreed, sureness: Array) -> Array:
-    """Gives the offsets between jumps that lead back to the same level. Others are edges."""
-    left, offsets = whole.steps.copy(), np.zeros(len(sureness) + 1)
+def _possible_sides(jumps: _Jumps) -> Iterator[Array]:
+    """The narrowest lines come first. Beside one sure jump, the scene may roughen the other."""
+    places = np.flatnonzero(jumps.sharp > SURE)
+    for pair in map(np.array, itertools.pairwise(places)):
+        if pair[1] - pair[0] <= NARROW and jumps.even[pair].any():
+            yield pair
     for count, least, widest in LINES:
-        places = np.flatnonzero((sureness > least) & (left != 0))
-        for first in range(len(places) - count + 1):
-            sides = places[first : first + count]
-            sizes, error = left[sides], np.sqrt(whole.variances[sides].sum())
-            is_closed = abs(sizes.sum()) < OPEN * np.abs(sizes).max() + OPEN_ERRORS * error
-            if sizes.all() and is_closed and sides[-1] - sides[0] <= widest:
-                levels = np.cumsum(sizes - sizes.mean())[:-1]
-                offsets[sides[0] + 1 : sides[-1] + 1] += levels.repeat(np.diff(sides))
-                left[sides] = 0
+        places = np.flatnonzero(jumps.even > least)
+        runs = (places[first : first + count] for first in range(len(places) - count + 1))
+        yield from (sides for sides in runs if sides[-1] - sides[0] <= widest)
+
+
+def _lines(whole: Agreed, jumps: _Jumps) -> Array:
+    """Gives the offsets between jumps that lead back to the same level. Others are edges."""
+    left, offsets = whole.steps.copy(), np.zeros(len(whole.steps) + 1)
+    for sides in _possible_sides(jumps):
+        sizes, error = left[sides], np.sqrt(whole.variances[sides].sum())
+        if sizes.all() and abs(sizes.sum()) < OPEN * np.abs(sizes).max() + OPEN_ERRORS * error:
+            levels = np.cumsum(sizes - sizes.mean())[:-1]
+            offsets[sides[0] + 1 : sides[-1] + 1] += levels.repeat(np.diff(sides))
+            left[sides] = 0
     return offsets
 
 
@@ -93,8 +113,8 @@ def _bands(whole: Agreed, sides: Array) -> Array:
 
 def sparse_offsets(steps: Steps, whole: Agreed) -> Array:
     whole = agreed(steps, whole.steps, rounds=1)
-    sureness = _sureness(steps, whole)
-    lines, sides = _lines(whole, sureness), _grid(sureness)
+    jumps = _jumps(steps, whole)
+    sureness, lines, sides = jumps.even, _lines(whole, jumps), _grid(jumps.even)
     sides = _uneven_sides(sureness, lines) if sides is None else sides
     if sides is None or abs(np.sign(whole.steps[sureness > CLEAR]).mean()) > ONE_WAY:
         return lines

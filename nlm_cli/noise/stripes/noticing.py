@@ -4,7 +4,7 @@ import numpy as np
 
 from nlm_cli.core.source import Array
 from nlm_cli.kernels.runtime import Planes
-from nlm_cli.noise.stripes.agreement import agreed, evidence_in, halves_of
+from nlm_cli.noise.stripes.agreement import agreed, deviation, evidence_in, halves_of
 from nlm_cli.noise.stripes.steps import SEGMENT, StepSums
 
 SMALLEST_SIDE = 64
@@ -15,7 +15,9 @@ CLEAR = 4.5  # deviations
 VISIBLE = 0.25  # of the noise's deviation; once that is gone, such stripes show
 ABOVE_ROUNDING = 2.0  # times the variance of rounding
 EVEN = 0.1  # The calmest places have at least this share of the stripes' variance.
-BROADBAND = 0.005  # A grating has less of its variance than this between its few frequencies.
+# The share of the variance that must be spread over all frequencies, which a grating's is not. It
+# is larger for a bare picture, which varies along its columns by under a share of that variance.
+BROADBAND, BROADBAND_IF_BARE, BARE = 0.005, 0.3, 0.1
 CALM = 0.25  # the share of the segments that shows the noise
 
 
@@ -53,5 +55,7 @@ def is_striped(plane: Planes, period: int, least_variance: float) -> bool:
     first, second = (half.steps for half in halves_of(steps))
     shared = _fine_variance((first + second) / 2) - _fine_variance((first - second) / 2)
     noise = np.quantile(steps.variances[np.isfinite(steps.variances)], CALM) * SEGMENT / 2
-    least = max(VISIBLE**2 * noise, ABOVE_ROUNDING * least_variance, BROADBAND * found.variance)
+    is_bare = deviation(np.nan_to_num(rows - rows[::-1])) ** 2 / 2 < BARE * found.variance
+    share = BROADBAND_IF_BARE if is_bare else BROADBAND
+    least = max(VISIBLE**2 * noise, ABOVE_ROUNDING * least_variance, share * found.variance)
     return min(shared, found.variance) > least

@@ -12,16 +12,20 @@ import numpy as np
 from nlm_cli.kernels.motion import cell_means
 from nlm_cli.kernels.neighbourhoods import Mask, box_means, grown
 from nlm_cli.kernels.runtime import Planes
-from nlm_cli.motion.certain import Blurred, certain_motion, moved
+from nlm_cli.motion.certain import Blurred, Motion, by_pixel, certain_motion, moved
 
 FEWEST_FRAMES, SMALLEST_SIDE = 4, 32
 PARTNERS = (1, -3)  # A near frame matches best, and a far one shows slow motion.
-ROUNDS, SWEEPS = 2, 4  # The motion is found again in each round, from cleaner frames.
+SWEEPS = 4
 REACH = 2  # pixels, over which a misfit is judged
 LEAST_MISFIT = 1e-4  # a variance on the 0-255 scale
 FEWEST_CELLS, EVERYWHERE = 16, 0.8  # A pattern must show in this share of the cells that move.
 STANDS_OUT = 3.0  # times the pattern's usual energy; what has more is a logo, or writing
+PROVEN, TEXTURED = 0.06, 1.4  # a share of the pairs, and a factor on the usual energy
+BROAD = 8  # pixels on each side
 LONE = 9.0  # A single pixel adds at most this many times the usual energy.
+UNTOUCHED = 0.01  # A moved pixel may take this share of its value from around a hole.
+MEDIAN_OF = 4096  # pixels
 TINY = np.float32(1e-20)
 
 
@@ -46,21 +50,22 @@ def _partners(count: int) -> Iterator[tuple[int, int]]:
             yield own, others[0]
 
 
-def _compared(frames: Planes, holes: Mask, pattern: Planes) -> tuple[list[_Pair], _Sums]:
-    """Compares the frames, after the pattern that is known so far is taken off them."""
-    blurred, pairs = [Blurred.of(frame - pattern) for frame in frames], []
-    sums = _Sums(*np.zeros((2, 2, *pattern.shape), np.float32))
-    for own, other in _partners(len(frames)):
-        vectors, counts = certain_motion(blurred[own], blurred[other])
+def _motions(frames: Planes, still: Planes | None = None) -> list[Motion]:
+    blurred = [Blurred.of(frame, still) for frame in frames]
+    return [certain_motion(blurred[own], blurred[other]) for own, other in _partners(len(frames))]
+
+
+def _compared(frames: Planes, holes: Mask, motions: list[Motion]) -> tuple[list[_Pair], _Sums]:
+    pairs, sums = [], _Sums(*np.zeros((2, 2, *frames.shape[1:]), np.float32))
+    for (own, other), (vectors, counts, _) in zip(_partners(len(frames)), motions, strict=True):
         if holes.any():
-            counts &= ~holes[own] & (
-                moved(box_means(holes[other] * np.float32(1), 1), vectors) < 0.01
-            )
+            near_holes = box_means(holes[other] * np.float32(1), 1)
+            counts = counts & ~holes[own] & (np.abs(moved(near_holes, vectors)) < UNTOUCHED)
         if not counts.any():
             continue
-        difference = frames[own] - pattern - moved(frames[other] - pattern, vectors)
+        difference = frames[own] - moved(frames[other], vectors)
         some = difference[counts]
-        difference -= np.median(some[:: len(some) // 4096 + 1])  # The brightness may change.
+        difference -= np.median(some[:: len(some) // MEDIAN_OF + 1])  # The brightness may change.
         weights = counts / (box_means(np.square(difference), REACH) + np.float32(LEAST_MISFIT))
         half = 2 * own // len(frames)
         sums.differences[half] += weights * difference
@@ -90,6 +95,26 @@ def _standing_out(seen: Planes, is_seen: Mask) -> Mask:
     return grown(found, REACH)
 
 
+def _textured(seen: Planes, is_seen: Mask, motions: list[Motion]) -> Mask:
+    """Marks what seemed flat, but holds more than the pattern has where motion is proven."""
+    is_proven = np.mean([each.is_proven for each in motions], axis=0) > PROVEN
+    energies, shares = cell_means(np.square(box_means(seen, 1))), cell_means(is_seen)
+    if not (is_usual := is_proven & (shares > 0.5)).any():
+        return is_seen
+    usual = np.median(energies[is_usual] / shares[is_usual])
+    around = box_means(np.minimum(energies, STANDS_OUT * usual), REACH)
+    is_textured = around > TEXTURED * usual * box_means(shares, REACH)
+    return by_pixel(grown(is_textured, REACH) & ~is_proven, seen.shape)
+
+
+def _without_shading(pattern: Planes) -> Planes:
+    """Broad offsets hardly differ from their moved selves, so they might be ghosts of the scene."""
+    is_found = (pattern != 0).astype(np.float32)
+    means = box_means(pattern, BROAD) / (box_means(is_found, BROAD) + TINY)
+    pattern = (pattern - means) * is_found
+    return pattern - is_found * (pattern.sum() / is_found.sum())
+
+
 def _solved(pairs: list[_Pair], sums: _Sums, known: Planes, variance: float, free: Mask) -> Planes:
     """Each sweep gives a pixel the offset that its partners, as corrected so far, leave it."""
     weights = sums.weights.sum(axis=0)
@@ -109,17 +134,21 @@ def fixed_pattern(frames: Planes) -> Planes | None:
         return None
     if holes.any():
         frames = np.where(holes, frames[~holes].mean(), frames)
-    pattern = np.zeros(frames.shape[1:], np.float32)
-    pairs, sums = _compared(frames, holes, pattern)
+    # The frames' mean holds all of the pattern, so without it nothing pulls the motion to zero.
+    motions = _motions(frames, frames.mean(axis=0))
+    pairs, sums = _compared(frames, holes, motions)
     if (variance := _variance(sums)) <= 0:
         return None
-    is_real = _standing_out(sums.mean(), sums.weights.max(axis=0) > 0)
+    seen, is_seen = sums.mean(), sums.weights.max(axis=0) > 0
+    is_real = _standing_out(seen, is_seen) | _textured(seen, is_seen, motions)
+    pattern = _solved(pairs, sums, np.zeros_like(frames[0]), variance, ~is_real)
+    del pairs
+    # The mean held some of the scene too, so the corrected frames show the motion more exactly.
+    frames = frames - pattern
+    motions = list(map(Motion.or_else, _motions(frames), motions))
+    pairs, sums = _compared(frames, holes | is_real, motions)
+    if (is_seen := sums.weights.max(axis=0) > 0).any():
+        seen = (sums.mean() + pattern) * is_seen
+        is_real |= _standing_out(seen, is_seen) | _textured(seen, is_seen, motions)
     pattern = _solved(pairs, sums, pattern, variance, ~is_real)
-    for _ in range(ROUNDS - 1):
-        del pairs
-        pairs, sums = _compared(frames, holes | is_real, pattern)
-        if (is_seen := sums.weights.max(axis=0) > 0).any():
-            is_real |= _standing_out((sums.mean() + pattern) * is_seen, is_seen)
-        pattern = _solved(pairs, sums, pattern, variance, ~is_real)
-    is_found = pattern != 0
-    return pattern - is_found * pattern[is_found].mean() if is_found.any() else None
+    return _without_shading(pattern) if pattern.any() else None
