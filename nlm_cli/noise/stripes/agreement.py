@@ -63,6 +63,7 @@ class Evidence(NamedTuple):
     variance: float  # of the offsets, if each column has its own
     score: float  # how far the two halves' likeness lies beyond chance, in deviations
     ceiling: float  # the variance that the calmest places leave room for
+    likeness: float  # the correlation of the two halves
 
 
 def _ceiling(steps: Steps, whole: Agreed) -> float:
@@ -92,15 +93,17 @@ def evidence_in(steps: Steps, whole: Agreed) -> Evidence:
     doubt = doubt[1:] + doubt[:-1]
     is_known = doubt < UNKNOWN / 2
     if is_known.sum() < FEWEST_BENDS:
-        return Evidence(0, 0, 0)
+        return Evidence(0, 0, 0, 0)
     one, other = np.diff(first.steps)[is_known], np.diff(second.steps)[is_known]
     doubt, variance = doubt[is_known], 0.0
     for _ in range(ROUNDS):
         weights = 1 / (doubt + 12 * variance)
         sums, gaps = (one + other) * weights**0.5, (one - other) * weights**0.5
         limit = (OUTLIER * deviation(sums)) ** 2
-        excess = np.minimum(sums**2, limit) - np.minimum(gaps**2, limit)
+        alike, unlike = np.minimum(sums**2, limit), np.minimum(gaps**2, limit)
+        excess = alike - unlike
         variance = max(float((weights * excess).sum() / (weights**2).sum()) / 24, 0)
     votes = weights * excess
     score = votes.sum() / np.sqrt(2 * np.square(votes).sum() + 1 / UNKNOWN)
-    return Evidence(variance, float(score), _ceiling(steps, whole))
+    likeness = excess.sum() / (alike.sum() + unlike.sum() + 1 / UNKNOWN)
+    return Evidence(variance, float(score), _ceiling(steps, whole), float(likeness))

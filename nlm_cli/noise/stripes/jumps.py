@@ -76,7 +76,9 @@ def _lines(whole: Agreed, jumps: _Jumps) -> Array:
     left, offsets = whole.steps.copy(), np.zeros(len(whole.steps) + 1)
     for sides in _possible_sides(jumps):
         sizes, error = left[sides], np.sqrt(whole.variances[sides].sum())
-        if sizes.all() and abs(sizes.sum()) < OPEN * np.abs(sizes).max() + OPEN_ERRORS * error:
+        is_closed = abs(sizes.sum()) < OPEN * np.abs(sizes).max() + OPEN_ERRORS * error
+        is_bar = sides[-1] - sides[0] > NARROW and np.abs(sizes).max() > LARGE
+        if sizes.all() and is_closed and not is_bar:
             levels = np.cumsum(sizes - sizes.mean())[:-1]
             offsets[sides[0] + 1 : sides[-1] + 1] += levels.repeat(np.diff(sides))
             left[sides] = 0

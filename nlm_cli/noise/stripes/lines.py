@@ -9,7 +9,9 @@ from nlm_cli.noise.stripes.jumps import sparse_offsets
 from nlm_cli.noise.stripes.steps import Steps
 
 FEWEST_SEGMENTS, FEWEST_STEPS = 2, 9
-SIGNIFICANT = 3.0  # deviations
+SIGNIFICANT, CERTAIN = 3.0, 4.5  # deviations
+# Between those, offsets must have this little variance on the 0-255 scale, or halves this alike.
+FAINT, ALIKE = 1.0, 0.75
 UNEVEN = 9.0  # Offsets may have this many times the variance that they have in the calmest places.
 BROAD = 3  # columns; resizing or demosaicing spreads an offset, and hides it from single steps
 HIDDEN = 12.0  # times the variance that those show, at most
@@ -17,7 +19,9 @@ HIDDEN = 12.0  # times the variance that those show, at most
 
 def _variance(steps: Steps, whole: Agreed) -> float:
     found = evidence_in(steps, whole)
-    return min(found.variance, UNEVEN * found.ceiling) if found.score > SIGNIFICANT else 0.0
+    is_safe = found.variance < FAINT or found.likeness > ALIKE
+    is_clear = found.score > (SIGNIFICANT if is_safe else CERTAIN)
+    return min(found.variance, UNEVEN * found.ceiling) if is_clear else 0.0
 
 
 def offsets_of(steps: Steps) -> Array:

@@ -10,7 +10,7 @@ from nlm_cli.noise.stripes.steps import SEGMENT, StepSums
 SMALLEST_SIDE = 64
 STRIP = 16  # rows
 ALIKE = 0.2  # Two distant strips bend the same way by this much more often than not.
-MOST_ROWS = 192
+MOST_ROWS = 128
 CLEAR = 4.5  # deviations
 VISIBLE = 0.25  # of the noise's deviation; once that is gone, such stripes show
 ABOVE_ROUNDING = 2.0  # times the variance of rounding
