@@ -92,9 +92,10 @@ def test_real_lines_and_edges_stay(size):
     assert np.abs(error[[40, 92, 149, 150]]).max() <= 1.5 * size
 
 
-def test_a_wedge_stays():
-    wedge = noisy(np.arange(SIDE) // 32 * 20.0 + np.full((SIDE, 1), 40), 3)
-    assert (destriped(wedge) == wedge).all()
+@pytest.mark.parametrize("levels", [range(40, 200, 20), [30, 200, 90, 220, 40, 150, 60, 180]])
+def test_a_wedge_and_bars_stay(levels):
+    chart = noisy(np.repeat(levels, 32) + np.zeros((SIDE, 1)), 3)
+    assert (destriped(chart) == chart).all()
 
 
 def test_photographs_stay(shared):

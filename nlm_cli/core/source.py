@@ -14,6 +14,7 @@ ALL = slice(None)
 SAMPLE_PIXELS = 1_400_000
 CROP_SIDE = 192
 BAND_SAMPLES = 2**25  # read at once from a wide image
+UNDER_HALF = 0.499  # of a level; a whole number with this added still rounds to itself
 
 
 @dataclass(frozen=True)
@@ -32,7 +33,8 @@ NO_HINTS = Hints()
 class Correction(Protocol):
     """A correction is applied to one slice as it is read, and rounded to the source's type."""
 
-    def changes_anything(self) -> bool: ...
+    def exceeds(self, size: float) -> bool:
+        """Tells whether it may move a sample by more than this, before rounding."""
 
     def remainder(self, rows: slice) -> Array:
         """Gives what rounding took from the (y, x, channel) samples."""
@@ -88,10 +90,15 @@ class Source:
         shape, corrections = (stop - start, *self.shape[1:]), self.corrections[start:stop]
         return replace(self, shape=shape, read=read, mask=mask, corrections=corrections)
 
+    @property
+    def is_corrected(self) -> bool:
+        least = 0 if self.dtype.kind == "f" else UNDER_HALF
+        return any(each.exceeds(least) for each in self.corrections)
+
     def unrounded(self, samples: Array, slices: slice, rows: slice) -> Array:
         """Gives samples that were read there as floats, if corrections left them fractions."""
         corrections = self.corrections[slices]
-        if self.dtype.kind == "f" or not any(each.changes_anything() for each in corrections):
+        if self.dtype.kind == "f" or not any(each.exceeds(0) for each in corrections):
             return samples
         return samples + np.stack([each.remainder(rows) for each in corrections])
 

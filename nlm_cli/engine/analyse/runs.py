@@ -62,8 +62,7 @@ class Run:
 
     @property
     def is_copy(self) -> bool:
-        corrections = self.source.corrections
-        return self.is_unfiltered and not any(each.changes_anything() for each in corrections)
+        return self.is_unfiltered and not self.source.is_corrected
 
     def notes(self) -> Iterator[Note]:
         if self.traits.mosaic and self.settings.content.mosaic == "auto":

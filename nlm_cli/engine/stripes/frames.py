@@ -11,7 +11,7 @@ from typing import TypeVar
 import numpy as np
 
 from nlm_cli.core.samples import cast
-from nlm_cli.core.source import Array, Source
+from nlm_cli.core.source import UNDER_HALF, Array, Source
 from nlm_cli.core.stack import Stack
 from nlm_cli.engine.analyse.levels import keep_no_data
 from nlm_cli.engine.settings import Settings
@@ -21,7 +21,6 @@ from nlm_cli.engine.stripes.view import View, bands_of
 STRETCH = 24  # frames that share a pattern; a shutter or the sensor's warmth changes it in time
 LONGEST_STRETCH = STRETCH + STRETCH // 2
 PATTERN_BYTES = 2**28  # Patterns beyond this are forgotten, and found again when they are needed.
-UNDER_HALF = 0.499  # of a level, so that a sample with its remainder rounds to that sample
 Item = TypeVar("Item")
 
 
@@ -55,8 +54,8 @@ class _Destriped:
     def _offsets(self) -> list[Offsets]:
         return [each for each in (self.shared(), self.own()) if each is not None and each.any()]
 
-    def changes_anything(self) -> bool:
-        return bool(self._offsets())
+    def exceeds(self, size: float) -> bool:
+        return sum(each.largest() for each in self._offsets()) > size
 
     def _band(self, rows: range, offsets: list[Offsets]) -> tuple[Array, Array]:
         """Gives the corrected samples, and their colours before they were rounded."""
@@ -87,7 +86,7 @@ class _Destriped:
         return np.zeros((len(range(height)[rows]), width, channels), dtype)
 
     def read(self, slices: slice, rows: slice) -> Array:
-        if not self.changes_anything():
+        if not self._offsets():
             return self.view().source.read(slices, rows)
         result = self._blank(rows, self.view().source.dtype)
         for part, samples, _ in self._bands(rows):
@@ -96,7 +95,7 @@ class _Destriped:
 
     def remainder(self, rows: slice) -> Array:
         result, colours = self._blank(rows, np.dtype(np.float32)), self.view().source.colours
-        for part, samples, exact in self._bands(rows) if self.changes_anything() else ():
+        for part, samples, exact in self._bands(rows) if self._offsets() else ():
             lost = np.moveaxis(exact, 0, -1) - samples[..., colours]
             result[part][..., colours] = lost.clip(-UNDER_HALF, UNDER_HALF)
         return result

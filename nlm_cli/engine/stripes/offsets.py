@@ -29,6 +29,9 @@ class Offsets(NamedTuple):
         lines = self.rows[part] + self.columns
         return lines if self.pixels is None else lines + self.pixels[part]
 
+    def largest(self) -> float:
+        return sum(float(max(each.max(), -each.min())) for each in self if each is not None)
+
     def any(self) -> bool:
         return self.pixels is not None or bool(self.rows.any() or self.columns.any())
 

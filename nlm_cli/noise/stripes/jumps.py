@@ -19,7 +19,9 @@ from nlm_cli.noise.stripes.dense import likeliest
 from nlm_cli.noise.stripes.steps import Steps, running_median
 
 LIKELY, CLEAR, SURE = 2.5, 3.5, 5.0  # deviations, of a step's own error and of the steps around it
-LARGE = 40.0  # on the 0-255 scale; a jump of this size needs twice as many, as more is at stake
+# On the 0-255 scale, a jump of this size needs twice as many, as more is at stake. Anything wide
+# that stands out further is a bar of the scene.
+LARGE = 40.0
 BESIDE = 5  # steps on each side, which show how uneven a column is without a jump
 # An offset leaves the scene's unevenness along a column as it is, and a real line changes it.
 ALIKE, ROUGHER = 0.04, 1.4  # of the jump, and of the unevenness beside it
@@ -118,6 +120,8 @@ def sparse_offsets(steps: Steps, whole: Agreed) -> Array:
     jumps = _jumps(steps, whole)
     sureness, lines, sides = jumps.even, _lines(whole, jumps), _grid(jumps.even)
     sides = _uneven_sides(sureness, lines) if sides is None else sides
-    if sides is None or abs(np.sign(whole.steps[sureness > CLEAR]).mean()) > ONE_WAY:
+    if sides is None:
         return lines
-    return _bands(whole, sides)
+    clear = whole.steps[sureness > CLEAR]
+    is_chart = abs(np.sign(clear).mean()) > ONE_WAY or np.median(np.abs(clear)) > LARGE
+    return lines if is_chart else _bands(whole, sides)

@@ -15,10 +15,9 @@ CLEAR = 4.5  # deviations
 VISIBLE = 0.25  # of the noise's deviation; once that is gone, such stripes show
 ABOVE_ROUNDING = 2.0  # times the variance of rounding
 EVEN = 0.1  # The calmest places have at least this share of the stripes' variance.
-# The share of the variance that must be spread over all frequencies, which a grating's is not. It
-# is larger for a bare picture, which varies along its columns by under a share of that variance.
-BROADBAND, BROADBAND_IF_BARE, BARE = 0.005, 0.3, 0.1
-CALM = 0.25  # the share of the segments that shows the noise
+# A grating has little of its variance spread over all frequencies. Stripes have this share of
+# theirs, and the second of all the picture's if it varies along its columns by under the third.
+BROADBAND, BROADBAND_IF_BARE, BARE = 0.005, 0.1, 0.02
 
 
 def may_be_striped(pieces: Planes, period: int) -> bool:
@@ -54,8 +53,8 @@ def is_striped(plane: Planes, period: int, least_variance: float) -> bool:
         return False
     first, second = (half.steps for half in halves_of(steps))
     shared = _fine_variance((first + second) / 2) - _fine_variance((first - second) / 2)
-    noise = np.quantile(steps.variances[np.isfinite(steps.variances)], CALM) * SEGMENT / 2
-    is_bare = deviation(np.nan_to_num(rows - rows[::-1])) ** 2 / 2 < BARE * found.variance
-    share = BROADBAND_IF_BARE if is_bare else BROADBAND
-    least = max(VISIBLE**2 * noise, ABOVE_ROUNDING * least_variance, share * found.variance)
+    noise = steps.calm_variance() * SEGMENT / 2
+    along, total = deviation(np.nan_to_num(rows - rows[::-1])) ** 2 / 2, float(np.nanvar(rows))
+    grating = BROADBAND_IF_BARE * total if along < BARE * total else BROADBAND * found.variance
+    least = max(VISIBLE**2 * noise, ABOVE_ROUNDING * least_variance, grating)
     return min(shared, found.variance) > least

@@ -15,6 +15,7 @@ from nlm_cli.kernels.runtime import Planes
 
 SEGMENT, MOST_SEGMENTS = 8, 64  # Its length in pixels grows once there are so many.
 FEWEST_PIXELS = 3  # in a segment; fewer say nothing of their scatter
+CALM = 0.25  # the share of the segments that shows the noise
 PRECISION = 1e-6  # of a sum of squares in float32
 
 
@@ -26,6 +27,11 @@ class Steps(NamedTuple):
 
     def part(self, segments: slice) -> "Steps":
         return Steps(self.means[segments], self.variances[segments])
+
+    def calm_variance(self) -> float:
+        """Gives the variance of a mean where only noise disturbs it."""
+        known = self.variances[np.isfinite(self.variances)]
+        return float(np.quantile(known, CALM)) if len(known) else 0.0
 
     def without(self, offsets: Array) -> "Steps":
         return Steps(self.means - np.diff(offsets), self.variances)
