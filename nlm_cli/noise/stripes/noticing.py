@@ -57,4 +57,4 @@ def is_striped(plane: Planes, period: int, least_variance: float) -> bool:
     along, total = deviation(np.nan_to_num(rows - rows[::-1])) ** 2 / 2, float(np.nanvar(rows))
     grating = BROADBAND_IF_BARE * total if along < BARE * total else BROADBAND * found.variance
     least = max(VISIBLE**2 * noise, ABOVE_ROUNDING * least_variance, grating)
-    return min(shared, found.variance) > least
+    return min(shared, found.variance) > least and found.ceiling > EVEN * shared
