@@ -1,5 +1,6 @@
 """Shows a frame as the search for stripes sees it: without the samples that carry no offset."""
 
+import itertools
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,6 +18,7 @@ from nlm_cli.kernels.runtime import Planes
 BAND_SAMPLES = 2**22
 PLATEAU = 3  # A square of this side, all at the highest or lowest value, is clipped.
 PADDING_REACH = 2
+PADDING_SIDE = 2 * PADDING_REACH + 1
 SHORE = 2  # pixels, by which padding is followed into narrow bays
 MARGIN = 2 * PADDING_REACH + SHORE
 
@@ -44,32 +46,38 @@ def _has_plateau(marks: Mask) -> bool:
     return bool(combined_along(rows, PLATEAU, 1, np.logical_and).any())
 
 
+def _extreme(plane: Planes, samples: Array, sign: int) -> tuple[float, bool]:
+    """Gives the largest of `sign` times the samples that count, and whether it fills an area."""
+    marks = plane == (np.fmax if sign > 0 else np.fmin).reduce(plane, axis=None)
+    return sign * float(samples[marks][0]) if marks.any() else -np.inf, _has_plateau(marks)
+
+
+def _padding_in(samples: Array, has_top: bool, has_bottom: bool) -> set[float]:
+    """Gives the values of a band's constant corners, and zero if it has an area of that."""
+    first, last = np.s_[:PADDING_SIDE], np.s_[-PADDING_SIDE:]
+    ends = itertools.compress((first, last), (has_top, has_bottom))
+    corners = (samples[y, x] for y in ends for x in (first, last))
+    values = {float(each[0, 0]) for each in corners if (each == each[0, 0]).all()}
+    return values | {0.0} if _has_plateau(samples == 0) else values
+
+
 def _limits_and_padding(source: Source, levels: Levels) -> tuple[Array, set[float]]:
     """Gives the values at which each channel is clipped, and those that may be padding."""
-    extremes, padding, side = [], set[float](), 2 * PADDING_REACH + 1
+    by_band, padding = [], set[float]()
     for rows in bands_of(source):
-        samples, planes = _planes(source, levels, slice(max(rows.start - side, 0), rows.stop))
-        band = []
-        for plane, own in zip(
-            planes, np.moveaxis(samples[..., source.colours], -1, 0), strict=True
-        ):
-            for sign, extreme in (-1, np.fmin), (1, np.fmax):
-                marks = plane == extreme.reduce(plane, axis=None)
-                value = sign * float(own[marks][0]) if marks.any() else -np.inf
-                band.append((value, _has_plateau(marks)))
-            ends = [np.s_[:side]] * (rows.start == 0) + [np.s_[-side:]] * (
-                rows.stop == source.shape[1]
-            )
-            corners = [own[y, x] for y in ends for x in (np.s_[:side], np.s_[-side:])]
-            padding |= {float(each[0, 0]) for each in corners if (each == each[0, 0]).all()}
-            padding |= {0.0} if _has_plateau(own == 0) else set()
-        extremes.append(band)
-    farthest = (max(each) for each in zip(*extremes, strict=True))
+        overlapping = slice(max(rows.start - PADDING_SIDE, 0), rows.stop)
+        samples, planes = _planes(source, levels, overlapping)
+        colours = np.moveaxis(samples[..., source.colours], -1, 0)
+        pairs = zip(planes, colours, strict=True)
+        by_band.append([_extreme(*pair, sign) for pair in pairs for sign in (-1, 1)])
+        for own in colours:
+            padding |= _padding_in(own, rows.start == 0, rows.stop == source.shape[1])
+    farthest = (max(each) for each in zip(*by_band, strict=True))
     limits = np.reshape([value if is_flat else np.inf for value, is_flat in farthest], (-1, 2))
     if source.dtype.kind != "f":
         widest = -float(np.iinfo(source.dtype).min), full_scale(source.dtype, source.peak)
         limits = np.minimum(limits, widest)
-    return limits.T * [[-1], [1]], padding
+    return np.array([-limits[:, 0], limits[:, 1]]), padding
 
 
 @dataclass(frozen=True)
