@@ -32,8 +32,7 @@ class CubeRun(Run):
 
     @property
     def is_copy(self) -> bool:
-        corrections = (each for own in self.cube.sources.values() for each in own.corrections)
-        return self.is_unfiltered and not any(each.changes_anything() for each in corrections)
+        return self.is_unfiltered and not any(s.is_corrected for s in self.cube.sources.values())
 
     def models_of(self, band: int) -> list[NoiseModel | None]:
         return self.models[band * self.cube.colours : (band + 1) * self.cube.colours]

@@ -9,14 +9,21 @@ from nlm_cli.noise.stripes.jumps import sparse_offsets
 from nlm_cli.noise.stripes.steps import Steps
 
 FEWEST_SEGMENTS, FEWEST_STEPS = 2, 9
-SIGNIFICANT = 3.0  # deviations
+SIGNIFICANT, CERTAIN = 3.0, 4.5  # deviations
+# Between those, offsets must be under the noise or this variance, or have halves this alike.
+FAINT, ALIKE = 1.0, 0.75
 UNEVEN = 9.0  # Offsets may have this many times the variance that they have in the calmest places.
 BROAD = 3  # columns; resizing or demosaicing spreads an offset, and hides it from single steps
+HIDDEN = 12.0  # times the variance that those show, at most
 
 
 def _variance(steps: Steps, whole: Agreed) -> float:
     found = evidence_in(steps, whole)
-    return min(found.variance, UNEVEN * found.ceiling) if found.score > SIGNIFICANT else 0.0
+    if found.score <= SIGNIFICANT:
+        return 0.0
+    is_safe = found.variance < max(FAINT, steps.calm_variance()) or found.likeness > ALIKE
+    is_clear = is_safe or found.score > CERTAIN
+    return min(found.variance, UNEVEN * found.ceiling) if is_clear else 0.0
 
 
 def offsets_of(steps: Steps) -> Array:
@@ -32,6 +39,6 @@ def offsets_of(steps: Steps) -> Array:
     if variance := _variance(steps, whole):
         if count >= BROAD * FEWEST_STEPS:
             broad = steps.over(BROAD)
-            variance = max(variance, _variance(broad, agreed(broad)))
+            variance = float(np.clip(_variance(broad, agreed(broad)), variance, HIDDEN * variance))
         offsets += dense_offsets(steps, whole, variance)
     return offsets

@@ -4,19 +4,20 @@ import numpy as np
 
 from nlm_cli.core.source import Array
 from nlm_cli.kernels.runtime import Planes
-from nlm_cli.noise.stripes.agreement import agreed, evidence_in, halves_of
+from nlm_cli.noise.stripes.agreement import agreed, deviation, evidence_in, halves_of
 from nlm_cli.noise.stripes.steps import SEGMENT, StepSums
 
 SMALLEST_SIDE = 64
 STRIP = 16  # rows
 ALIKE = 0.2  # Two distant strips bend the same way by this much more often than not.
-MOST_ROWS = 192
+MOST_ROWS = 128
 CLEAR = 4.5  # deviations
 VISIBLE = 0.25  # of the noise's deviation; once that is gone, such stripes show
 ABOVE_ROUNDING = 2.0  # times the variance of rounding
 EVEN = 0.1  # The calmest places have at least this share of the stripes' variance.
-BROADBAND = 0.01  # A grating has less of its variance than this between its few frequencies.
-CALM = 0.25  # the share of the segments that shows the noise
+# A grating has little of its variance spread over all frequencies. Stripes have this share of
+# theirs, and the second of all the picture's if it varies along its columns by under the third.
+BROADBAND, BROADBAND_IF_BARE, BARE = 0.005, 0.1, 0.02
 
 
 def may_be_striped(pieces: Planes, period: int) -> bool:
@@ -52,6 +53,8 @@ def is_striped(plane: Planes, period: int, least_variance: float) -> bool:
         return False
     first, second = (half.steps for half in halves_of(steps))
     shared = _fine_variance((first + second) / 2) - _fine_variance((first - second) / 2)
-    noise = np.quantile(steps.variances[np.isfinite(steps.variances)], CALM) * SEGMENT / 2
-    least = max(VISIBLE**2 * noise, ABOVE_ROUNDING * least_variance, BROADBAND * found.variance)
-    return min(shared, found.variance) > least
+    noise = steps.calm_variance() * SEGMENT / 2
+    along, total = deviation(np.nan_to_num(rows - rows[::-1])) ** 2 / 2, float(np.nanvar(rows))
+    grating = BROADBAND_IF_BARE * total if along < BARE * total else BROADBAND * found.variance
+    least = max(VISIBLE**2 * noise, ABOVE_ROUNDING * least_variance, grating)
+    return min(shared, found.variance) > least and found.ceiling > EVEN * shared
