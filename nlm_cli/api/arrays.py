@@ -159,8 +159,8 @@ def estimate_noise(
         axes: The axes' names, as for `denoise`.
         **options: Those of `denoise`, but for `progress` and the ones that say how much noise
             there is. The estimate depends on `noise`, `data_range`, `volume`, `temporal`,
-            `no_data`, `mask`, `mosaic`, `channel_mode` and `alpha_is_data`. Give `denoise` the
-            same, but for `noise`.
+            `bands`, `no_data`, `mask`, `stripes`, `mosaic`, `channel_mode` and `alpha_is_data`.
+            Give `denoise` the same, but for `noise`.
 
     Raises:
         ValueError: An argument is wrong, or does not fit the image.

@@ -22,6 +22,7 @@ Examples:
   nlm denoise img.png --sigma 20 --method gnlm -o clean.png
   nlm denoise -r scans -o clean --skip-existing --json
   nlm denoise stack.tif --volume --noise poisson
+  nlm denoise dwi.nii.gz --bands --volume
   nlm denoise clip.mp4 --profile fast
   cat img.png | nlm denoise - --sigma 8% > clean.png
 """

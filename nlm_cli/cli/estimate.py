@@ -92,6 +92,7 @@ def _report(path: str, seen: Seen, as_json: bool) -> None:
 @options.videos
 @options.noise_kind
 @options.content
+@options.stripes
 @option("--save", FILE, "Save the model, for --noise-model.")
 @option("--plot", FILE, "Draw the noise by brightness, scale and place (PNG, SVG or PDF).")
 @option("--map map_path", FILE, "Save each pixel's deviation as floats, for --sigma-map.")

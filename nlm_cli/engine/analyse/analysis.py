@@ -18,12 +18,11 @@ from nlm_cli.engine.analyse.cube_runs import CubeRun, examine_cube
 from nlm_cli.engine.analyse.cubes import Cube, cubes_of
 from nlm_cli.engine.analyse.findings import Findings, findings_of
 from nlm_cli.engine.analyse.levels import Levels, is_rescaled, scene_levels
-from nlm_cli.engine.analyse.motion import moves
 from nlm_cli.engine.analyse.noise_changes import cut_at_noise_changes
 from nlm_cli.engine.analyse.own_noise import with_slice_factors
 from nlm_cli.engine.analyse.pooling import NoisePool
 from nlm_cli.engine.analyse.runs import Run, doubt_about_units
-from nlm_cli.engine.analyse.suggesting_bands import BANDS_WOULD_HELP, has_bands
+from nlm_cli.engine.analyse.stack_notes import advice_on_axes
 from nlm_cli.engine.content import Content
 from nlm_cli.engine.settings import Settings
 from nlm_cli.engine.stripes.frames import destriped
@@ -33,7 +32,6 @@ from nlm_cli.noise.model import NoiseModel
 Dtype = np.dtype[Any] | None
 NO_NOISE = Estimate(NoiseModel.white(0))
 FINGERPRINT_FRAMES = 16
-MOTION_ROWS = 512
 BILEVEL = Note("bilevel", "bilevel pictures have no grey levels to average, and are copied")
 
 
@@ -103,13 +101,6 @@ def fingerprint(frames: Sequence[Frame]) -> str:
     for number in spread(len(frames), 1, FINGERPRINT_FRAMES):
         checksum = zlib.crc32(frames[number].source.sample(2**16).astype("<f8").tobytes(), checksum)
     return f"{checksum:08x}"
-
-
-def _moves(run: Run) -> bool:
-    source, z, y = run.source, run.source.shape[0] // 2, run.source.shape[1] // 2
-    rows = slice(max(y - MOTION_ROWS // 2, 0), y + MOTION_ROWS // 2)
-    some = source.read(slice(max(z - 2, 0), z + 2), rows)[..., source.colours]
-    return moves(np.nan_to_num(run.levels.to_planes(some)), run.model.sigma * run.levels.gain)
 
 
 class Analysis:
@@ -247,19 +238,10 @@ class Analysis:
 
     def _notes_from(self, run: Run, numbers: list[int]) -> list[Note]:
         """The first run speaks for the whole stack here, since finding these takes time."""
-        settings = self.settings
         source = run.cube.band(0) if isinstance(run, CubeRun) else run.source
         notes = doubt_about_units(source, run.levels, run.settings.noise)
-        if settings.bands or self.lacks_bands:
-            return notes
-        is_in_time = settings.volume and len(numbers) > 1 and numbers in self.stack.axes.t()
-        if is_in_time and _moves(run):
-            text = "its frames move, which 3-D patches do not follow"
-            notes.append(Note("frames_move", text, "try {--temporal:True}"))
-        is_blind = settings.noise.is_estimated and not settings.joins_slices
-        if not (run.is_unfiltered or settings.temporal) and has_bands(self._as_given, is_blind):
-            notes.append(BANDS_WOULD_HELP)
-        return notes
+        asked_for_bands = self.settings.bands or self.lacks_bands
+        return notes if asked_for_bands else notes + advice_on_axes(self._as_given, run, numbers)
 
     def _lacking_axes(self, subject: str) -> Iterator[Note]:
         if self.lacks_bands:

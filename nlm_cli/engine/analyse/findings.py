@@ -38,7 +38,8 @@ def findings_of(
         notes = [*notes, replace(doubt, text=(f"{part}: " if part else "") + doubt.text + pages)]
     if untouched := sum(each.model is None for each in estimates):
         which = f"{untouched} of its {pieces} are" if found else f"{subject} is"
-        text = f"{which} {TOO_LITTLE}, and passed through unchanged"
+        fate = "passed through unchanged" if settings.content.stripes == "keep" else "not denoised"
+        text = f"{which} {TOO_LITTLE}, and {fate}"
         notes = [*notes, Note("too_flat", text, "give {--sigma}")]
     ends = (found[0][0], found[-1][0]) if found else None
     if middle.model and ends and ends[1] and settings.noise.is_estimated:

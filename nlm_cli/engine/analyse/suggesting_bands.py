@@ -5,18 +5,12 @@ from contextlib import suppress
 import numpy as np
 
 from nlm_cli.core.errors import NlmError
-from nlm_cli.core.notes import Note
 from nlm_cli.core.source import ALL, Array
 from nlm_cli.core.stack import Stack
 from nlm_cli.engine.analyse.cubes import band_grids
 from nlm_cli.engine.analyse.levels import NO_DATA
 from nlm_cli.kernels.planes import halve
 
-BANDS_WOULD_HELP = Note(
-    "bands",
-    "it seems to show one scene in many bands",
-    "to denoise them together, try {--bands:True}",
-)
 FEWEST_CHANNELS, FEWEST_PAGES = 6, 10  # Fewer pages could be a thin volume.
 BANDS_SEEN = 12
 SIDES = 24, 192  # of the part that is looked at
