@@ -51,7 +51,7 @@ def cube() -> None:
 
 
 def diffusion_series(box: tuple[slice, ...], directions: int = 32):
-    """Gives a head's magnitudes, truth and gradients. Noise is 2.5 times as strong in the middle."""
+    """Gives a head's magnitudes, truth and gradients. The noise rises 2.5 times inward."""
     rng = np.random.default_rng(0)
     head = (data.brain() / data.brain()[60:156, 42:138, 90].max()).transpose(2, 0, 1)[box]
     white, fluid = np.clip((head - 0.6) / 0.15, 0, 1), np.clip((0.4 - head) / 0.15, 0, 1)
@@ -87,7 +87,7 @@ def diffusion() -> None:
         is_tissue = truth[2:].mean(axis=0) > 30
         with tempfile.TemporaryDirectory() as folder:
             nibabel.save(nibabel.Nifti1Image(noisy.T, np.eye(4)), source := f"{folder}/in.nii")
-            plain = [*NLM, "denoise", source, "-qf", "--threads", str(THREADS), "--bands"]
+            plain = [*NLM, source, "-f", "--bands"]
             commands = {
                 "--bands": [*plain, "-o"],
                 "--bands --volume": [*plain, "--volume", "-o"],
@@ -146,7 +146,7 @@ def size() -> None:
                     )
                     writer.write(page.astype("u2"), compression="zstd", metadata=None)
             started = time.perf_counter()
-            peak = peak_megabytes("denoise", source, "--bands", "-q", "--threads", str(THREADS))
+            peak = peak_megabytes(source, "--bands")
             seconds = time.perf_counter() - started
         first = first or (seconds, peak)
         ratios = f"{seconds / first[0]:.1f}x, {peak / first[1]:.2f}x"

@@ -53,6 +53,12 @@ class Settings:
         is_told = self.noise.kind == "gaussian" and not self.noise.is_estimated
         return is_told and methods.get(self.method).is_published
 
+    def after_stripes(self) -> "Settings":
+        """Gives those for the work that is left once the stripes are off."""
+        if self.content.stripes == "keep":
+            return self
+        return replace(self, content=replace(self.content, stripes="keep"))
+
     def for_lone_frames(self) -> "Settings":
         if (alone := self.without_bands) is None:
             return self

@@ -14,7 +14,7 @@ from nlm_cli.core.frame import Frame
 from nlm_cli.core.notes import Note
 from nlm_cli.core.source import ALL, Array, Source, spread, stacked
 from nlm_cli.core.stack import Runs, Stack
-from nlm_cli.engine.analyse.cube_runs import CubeRun, examine_cube
+from nlm_cli.engine.analyse.cube_runs import CubeRun
 from nlm_cli.engine.analyse.cubes import Cube, cubes_of
 from nlm_cli.engine.analyse.findings import Findings, findings_of
 from nlm_cli.engine.analyse.levels import Levels, is_rescaled, scene_levels
@@ -25,7 +25,6 @@ from nlm_cli.engine.analyse.runs import Run, doubt_about_units
 from nlm_cli.engine.analyse.stack_notes import advice_on_axes
 from nlm_cli.engine.content import Content
 from nlm_cli.engine.settings import Settings
-from nlm_cli.engine.stripes.frames import destriped
 from nlm_cli.noise.estimate.choice import Estimate
 from nlm_cli.noise.model import NoiseModel
 
@@ -67,6 +66,15 @@ def _marked(stack: Stack, content: Content) -> list[Frame]:
         return replace(frame, source=said.marked(frame.source, *places[number]))
 
     return [frame if frame.is_mask else marked(n, frame) for n, frame in enumerate(frames)]
+
+
+def _corrected(stack: Stack, settings: Settings) -> Stack:
+    marked = replace(stack, frames=_marked(stack, settings.content))
+    if settings.content.stripes == "keep":
+        return marked
+    from nlm_cli.engine.stripes.frames import destriped
+
+    return destriped(marked, settings)
 
 
 def _shrunk(mask: Array, shape: tuple[int, int, int]) -> Array:
@@ -115,7 +123,7 @@ class Analysis:
         self, stack: Stack, settings: Settings, dtype: Dtype, threads: int, levels: Levels | None
     ) -> None:
         self._as_given, self.settings, self.dtype, self.threads = stack, settings, dtype, threads
-        self.stack = destriped(replace(stack, frames=_marked(stack, settings.content)), settings)
+        self.stack = _corrected(stack, settings)
         self.frames = frames = self.stack.frames
         inferred = levels_by_frame(frames, settings.data_range, dtype)
         self.levels: Callable[[Frame], Levels] = lambda frame: levels or inferred(frame)
@@ -203,6 +211,8 @@ class Analysis:
     def _examined(self, index: int) -> Run:
         numbers = self.members[index]
         if (cube := self.cubes.get(index)) is not None:
+            from nlm_cli.engine.analyse.cube_noise import examine_cube
+
             by_band = [self._settings_for(list(own)) for own in zip(*cube.grid, strict=True)]
             levels = self.levels(self.frames[numbers[0]])
             return examine_cube(cube, levels, by_band, self._spacing, self.threads)

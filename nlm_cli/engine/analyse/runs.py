@@ -16,7 +16,6 @@ from nlm_cli.engine.analyse.levels import Levels, is_rescaled
 from nlm_cli.engine.analyse.traits import PLAIN, Excerpt, Traits, traits_of
 from nlm_cli.engine.rounding import ROUNDING_LOSES, Rounding
 from nlm_cli.engine.settings import Settings
-from nlm_cli.engine.stripes.frames import after_stripes
 from nlm_cli.engine.stripes.suggesting import STRIPES_SEEN, shows_stripes
 from nlm_cli.kernels.bands import concurrently
 from nlm_cli.noise.estimate.choice import Estimate, get_ready
@@ -59,7 +58,7 @@ class Run:
 
     @property
     def is_unfiltered(self) -> bool:
-        return self.model.sigma == 0 or after_stripes(self.settings).is_idle
+        return self.model.sigma == 0 or self.settings.after_stripes().is_idle
 
     @property
     def is_copy(self) -> bool:

@@ -1,7 +1,7 @@
 """Renders any region of a run: reads it block by block, and prepares and filters each block."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -11,13 +11,15 @@ from nlm_cli.engine.analyse.cube_runs import CubeRun
 from nlm_cli.engine.analyse.levels import cast_colours, convert
 from nlm_cli.engine.analyse.runs import Run
 from nlm_cli.engine.render.blocks import Span
-from nlm_cli.engine.render.cubes import CubeFilter
 from nlm_cli.engine.render.filtering import Filter
 from nlm_cli.engine.render.planes import Prepared
 from nlm_cli.engine.rounding import is_evened, with_rounding_evened
 from nlm_cli.kernels.bands import bands_of, side_by_side
 from nlm_cli.kernels.planes import halve
 from nlm_cli.kernels.runtime import Planes, Runtime
+
+if TYPE_CHECKING:
+    from nlm_cli.engine.render.cubes import CubeFilter
 
 Spans = tuple[Span, Span, Span]
 Window = Callable[[slice, slice, slice], tuple[Array, Array | None]]  # samples, and their mask
@@ -68,8 +70,12 @@ def _fill(
     side_by_side(fill_rows, bands_of(height, depth * width), threads)
 
 
-def filter_for(run: Run) -> Filter | CubeFilter:
-    return CubeFilter(run) if isinstance(run, CubeRun) else Filter.of(run)
+def filter_for(run: Run) -> "Filter | CubeFilter":
+    if not isinstance(run, CubeRun):
+        return Filter.of(run)
+    from nlm_cli.engine.render.cubes import CubeFilter
+
+    return CubeFilter(run)
 
 
 def _window_of(source: Source) -> Window:

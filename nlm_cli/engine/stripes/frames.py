@@ -116,17 +116,7 @@ def without_stripes(sources: Sequence[Source], settings: Settings) -> list[Sourc
     return [replace(source, read=own.read, corrections=(own,)) for source, own in pairs]
 
 
-def after_stripes(settings: Settings) -> Settings:
-    """Gives the settings for the work that is left once the stripes are off."""
-    if settings.content.stripes == "keep":
-        return settings
-    return replace(settings, content=replace(settings.content, stripes="keep"))
-
-
 def destriped(stack: Stack, settings: Settings) -> Stack:
-    """Gives the stack as it is, unless its stripes are to be removed."""
-    if settings.content.stripes == "keep":
-        return stack
     frames = list(stack.frames)
     runs = stack.sequences() if settings.temporal else []
     alone = set(range(len(frames))).difference(*runs)

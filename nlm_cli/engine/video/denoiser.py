@@ -8,7 +8,6 @@ from nlm_cli.core.video import FrameLayout
 from nlm_cli.engine.analyse.findings import Findings
 from nlm_cli.engine.settings import Settings
 from nlm_cli.engine.streaming import Stream
-from nlm_cli.engine.stripes.frames import after_stripes
 from nlm_cli.engine.stripes.suggesting import STRIPES_SEEN
 from nlm_cli.engine.video.aligned import AlignedStream, can_align
 from nlm_cli.engine.video.parts import CHROMA, LUMA, Part, processed
@@ -27,7 +26,7 @@ class VideoDenoiser:
 
     def __init__(self, settings: Settings, layout: FrameLayout, runtime: Runtime) -> None:
         self.settings, self.layout, self.threads = settings, layout, runtime.threads
-        self.is_striped, settings = False, after_stripes(settings)
+        self.is_striped, settings = False(settings)
         self.streams: list[tuple[Part, AlignedStream | StackStream]] = []
         planes = {"luma": LUMA, "chroma": CHROMA} if layout.steps else {"luma": LUMA}
         for rows in layout.fields:

@@ -17,7 +17,6 @@ from nlm_cli.engine.analyse.runs import examine
 from nlm_cli.engine.render.blocks import FRAMES_AROUND, FRAMES_AT_ONCE
 from nlm_cli.engine.render.regions import Region, render
 from nlm_cli.engine.settings import Settings
-from nlm_cli.engine.stripes.frames import after_stripes
 from nlm_cli.engine.video.aligned import AlignedStream
 from nlm_cli.engine.video.channels import Channel
 from nlm_cli.engine.video.denoiser import VideoDenoiser
@@ -112,7 +111,7 @@ def versions_of(
     Stripes that are to go must be off the frames already.
     The denoiser then holds the findings and the notes.
     """
-    busiest = min(choices, key=lambda each: after_stripes(each).is_idle)
+    busiest = min(choices, key=lambda each: each.after_stripes().is_idle)
     denoiser = VideoDenoiser(busiest, layout, runtime)
     denoiser.look_for_stripes(around.frames[around.chosen])
     versions = [[plane.copy() for plane in around.frames[around.chosen]] for _ in choices]

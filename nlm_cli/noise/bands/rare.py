@@ -72,7 +72,8 @@ def rare_samples(removed: Planes, counted: Mask | None, threads: int) -> Mask:
         side_by_side(step, range(bands), threads)
     for band, places in with_lines.items():
         if places is not None:  # A line's skirts are too faint to be found by themselves.
-            rare[max(band - NEIGHBOURS + 1, 0) : band + NEIGHBOURS, *places] = True
+            z, y, x = places
+            rare[max(band - NEIGHBOURS + 1, 0) : band + NEIGHBOURS, z, y, x] = True
     in_pixels, in_squares = (np.einsum("b...,b...->...", v, v) / bands for v in (removed, smooth))
     rare |= _unusual_spectra(in_pixels, counted, 1, bands)
     rare |= _around(_unusual_spectra(in_squares, counted, 1 / 3, bands))
