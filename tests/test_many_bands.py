@@ -208,6 +208,13 @@ def test_missing_samples_stay_and_affect_no_others(rng):
     assert (marked[is_hole] == -9999).all() and rms(marked[~is_hole], result[~is_hole]) < 0.01
 
 
+@pytest.mark.parametrize("shape", [TRUTH.shape, TRUTH.shape[1:]])
+def test_half_of_the_samples_may_be_missing(rng, shape):
+    is_known = np.broadcast_to(rng.random(shape) < 0.5, TRUTH.shape)
+    result = denoise(np.where(is_known, NOISY, np.nan))
+    assert gain(NOISY[is_known], result[is_known], TRUTH[is_known]) > 4
+
+
 def test_a_mask_and_a_zeroed_background():
     inside = np.hypot(*(np.indices((56, 64)) - 30)) < 25
     for image, mask in (NOISY, inside), (NOISY * inside, None):

@@ -16,6 +16,7 @@ from nlm_cli.engine.analyse.holes import (
 )
 from nlm_cli.engine.analyse.levels import Levels
 from nlm_cli.engine.analyse.outliers import far_out
+from nlm_cli.kernels.neighbourhoods import wide_parts
 from nlm_cli.kernels.runtime import Planes
 from nlm_cli.noise.bands.cells import cells_of
 from nlm_cli.noise.estimate.blocks import SIDE
@@ -23,7 +24,8 @@ from nlm_cli.noise.estimate.blocks import SIDE
 MOST_SAMPLES, MOST_CELLS = 2**23, 3000
 FEWEST_SLICES = 8
 PIECE = 2 * SIDE  # Pieces of this side show a zeroed background for what it is.
-MOST_MISSING = 0.25  # of a cell's samples; the others lend their noise
+MOST_MISSING = 0.25  # of a cell, in wide holes; scattered ones borrow their noise
+MOST_LACKING = 0.1  # of the bands, in a cell that is used
 MOSTLY_KNOWN = 0.5  # of the cells; a band that is missing in more is left as it is
 
 
@@ -70,10 +72,10 @@ def sample_of(cube: Cube, source: Source, levels: Levels) -> CubeSample:
     is_known, usable = np.ones(len(planes), bool), ALL
     if holes is not None:
         holes = np.broadcast_to(holes, planes.shape)
-        lacks = by_cell(holes).mean(axis=2) > MOST_MISSING
+        lacks = by_cell(wide_parts(holes, 1)).mean(axis=2) > MOST_MISSING
         counts = np.count_nonzero(~lacks, axis=0)
         is_known = counts > MOSTLY_KNOWN * counts.max()
-        usable, planes = ~lacks[:, is_known].any(axis=1), filled(planes, holes)
+        usable, planes = lacks[:, is_known].mean(axis=1) <= MOST_LACKING, filled(planes, holes)
     cells = by_cell(planes)[usable]
     firsts: dict[int, int] = {}
     varies = (cells != cells[..., :1]).any(axis=(0, 2)) & is_known

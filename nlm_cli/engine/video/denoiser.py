@@ -26,7 +26,7 @@ class VideoDenoiser:
 
     def __init__(self, settings: Settings, layout: FrameLayout, runtime: Runtime) -> None:
         self.settings, self.layout, self.threads = settings, layout, runtime.threads
-        self.is_striped, settings = False(settings)
+        self.is_striped, settings = False, settings.after_stripes()
         self.streams: list[tuple[Part, AlignedStream | StackStream]] = []
         planes = {"luma": LUMA, "chroma": CHROMA} if layout.steps else {"luma": LUMA}
         for rows in layout.fields:
