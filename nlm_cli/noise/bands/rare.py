@@ -12,7 +12,7 @@ from nlm_cli.kernels.planes import double, halve
 from nlm_cli.kernels.runtime import Planes
 
 # What was removed is judged in single pixels and in means of 3x3, by these many deviations.
-IN_A_PIXEL, IN_A_SQUARE = 5.0, 4.6
+IN_A_PIXEL, IN_A_SQUARE = 5.5, 4.8
 IN_ALL_BANDS = 5.0
 NEIGHBOURS = 5  # bands; a faint line or absorption may be that wide
 # Photons have longer tails than normal noise. So its deviation is also read from this quantile,
