@@ -85,7 +85,10 @@ def run(noisy: Noisy, p: Parameters, runtime: Runtime) -> Planes:
     rule = _ridge_rule(noisy, p)
     values = padded_to(noisy.planes, p.patch)
     variance = None if noisy.variance is None else padded_to(noisy.variance, p.patch)
-    pilot, common = np.empty_like(values), None if variance is None else variance[:1]
+    pilot, common = (
+        np.empty_like(values),
+        None if variance is None else variance.max(axis=0, keepdims=True),
+    )
     for part, step in zip(parts, first.split([1] * len(parts)), strict=True):
         own = slice(part[0], part[-1] + 1)
         pilot[own] = shrunk_spectra(values[own], _local_rule(len(part), noisy, p), step, common)

@@ -56,7 +56,12 @@ class CubeFilter:
             own = noisy.planes[number : number + 1]
             sigma = float(np.clip(CONTRAST * noisy.sigma / (own.std() + 1e-9), *SIGMAS))
             gain = np.float32(sigma / noisy.sigma)
-            alone = replace(noisy, planes=own * gain, sigma=sigma)
+            variance = (
+                None
+                if noisy.variance is None
+                else noisy.variance[number % len(noisy.variance)][None]
+            )
+            alone = replace(noisy, planes=own * gain, sigma=sigma, variance=variance)
             result[number] = method.run(alone, self._parameters(sigma), step)[0] / gain
         return result
 

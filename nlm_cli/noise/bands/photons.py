@@ -5,14 +5,18 @@ That is so where photons are counted, and different bands are bright in differen
 
 import numpy as np
 
+from nlm_cli.kernels.neighbourhoods import box_means
+from nlm_cli.kernels.planes import halve
 from nlm_cli.kernels.runtime import Planes
 from nlm_cli.noise.bands.cells import Spectrum, transformed
 from nlm_cli.noise.model import Values
+from nlm_cli.noise.remove.stabilise import Poisson
 
 BELOW_DARKEST = 0, 0.003, 0.01, 0.03, 0.1, 0.3  # origins to try, in typical brightnesses
 FLOOR = 0.02  # of a band's mean variance; it keeps empty cells from deciding
 BETTER = 0.6  # The misfit must fall to this share of that of one map for all bands.
 RISE = 1.28  # fits how the transformed variance rises from 0 to 1 with the photons
+LEAST_SHARE = 0.1  # A place without photons may have missed them by chance.
 MOST_CELLS = 1024
 
 
@@ -39,7 +43,22 @@ def photon_origin(cells: Planes, deviations: Values) -> float | None:
     return origins[int(np.argmin(misfits))] if is_better else None
 
 
+def _stabilised_variance(photons: Values) -> Values:
+    return -np.expm1(-RISE * np.maximum(photons, 0))
+
+
 def stabilised_deviations(photons: Values) -> Values:
     """Gives each band's deviation after Anscombe's transform, from the means by cell and band."""
-    variances = -np.expm1(-RISE * np.maximum(photons, 0))
-    return np.sqrt(np.maximum(variances.mean(axis=0), FLOOR**2))
+    return np.sqrt(np.maximum(_stabilised_variance(photons).mean(axis=0), FLOOR**2))
+
+
+def band_shares(planes: Planes, law: Poisson, deviations: Values) -> Planes:
+    """Gives each band's variance beside the others', on cells of 4x4 pixels.
+
+    No transform evens under about two photons, so there a band's noise still follows its light.
+    """
+    photons = (box_means(halve(halve(planes)), 1) - law.origin) / law.gain
+    shares = (
+        _stabilised_variance(photons) / np.square(deviations).reshape(-1, 1, 1, 1) + LEAST_SHARE
+    )
+    return (shares / shares.mean(axis=0)).astype(np.float32)

@@ -2,19 +2,22 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from nlm_cli.kernels.bands import side_by_side
 from nlm_cli.kernels.neighbourhoods import Mask
+from nlm_cli.kernels.planes import enlarged
 from nlm_cli.kernels.runtime import Planes, Runtime
 from nlm_cli.methods._interface import Noisy
 from nlm_cli.noise.bands import magnitudes
 from nlm_cli.noise.bands.components import Components
+from nlm_cli.noise.bands.photons import band_shares
 from nlm_cli.noise.bands.rare import faint_patches, rare_samples
 from nlm_cli.noise.model import Values
 from nlm_cli.noise.remove.spots import Spots
-from nlm_cli.noise.remove.stabilise import Stabiliser
+from nlm_cli.noise.remove.stabilise import Poisson, Stabiliser
 from nlm_cli.noise.remove.totals import with_totals_kept
 
 GUESSES = 4  # of a missing sample, each from the last
@@ -37,6 +40,28 @@ def _product(matrix: Values, planes: Planes, threads: int) -> Planes:
 
     side_by_side(mix, range(0, rows.shape[1], PIXELS_AT_ONCE), threads)
     return result.reshape(-1, *planes.shape[1:])
+
+
+class _Spread(NamedTuple):
+    """Says how strong the noise is at each place, in bands that have unit noise overall."""
+
+    strength: float
+    variance: Planes | None  # one plane
+    shares: Planes | None  # factors on that, by band and on cells of 4x4 pixels
+
+    def of_mixes(self, mixes: Values) -> Planes | None:
+        if self.shares is None or self.variance is None:
+            return self.variance
+        shares = _product(np.square(mixes), self.shares, 1)
+        return self.variance * enlarged(shares, 4, self.variance.shape)
+
+    def deviation(self, band: int) -> Planes | np.float32:
+        if self.variance is None:
+            return np.float32(self.strength)
+        variance = self.variance
+        if self.shares is not None:
+            variance = variance * enlarged(self.shares[band : band + 1], 4, variance.shape)
+        return np.float32(self.strength) * np.sqrt(variance[0])
 
 
 @dataclass(frozen=True)
@@ -79,40 +104,26 @@ class BandNoise:
         result += zero
 
     def _filtered(
-        self,
-        even: Planes,
-        variance: Planes | None,
-        strength: float,
-        denoise: Denoise,
-        runtime: Runtime,
+        self, even: Planes, spread: _Spread, denoise: Denoise, runtime: Runtime
     ) -> Planes:
-        basis, threads = self.components.basis, runtime.threads
-        strong = _product(basis, even, threads)
-        independence = self.components.spectrum.independence
-        cleaned = denoise(Noisy(strong, strength, variance, independence=independence), runtime)
+        basis, threads, strength = self.components.basis, runtime.threads, spread.strength
+        strong, independence = _product(basis, even, threads), self.components.spectrum.independence
+        noisy = Noisy(strong, strength, spread.of_mixes(basis), independence=independence)
         if strength >= 1:
-            return _product(basis.T, cleaned, threads)
+            return _product(basis.T, denoise(noisy, runtime), threads)
         # Most of the noise goes with the weak components, so a lower strength must leave some.
         left = np.float32(1 - strength)
-        return _product(basis.T, cleaned - left * strong, threads) + left * even
+        return _product(basis.T, denoise(noisy, runtime) - left * strong, threads) + left * even
 
     def _even_result(
-        self,
-        even: Planes,
-        variance: Planes | None,
-        holes: Mask | None,
-        strength: float,
-        denoise: Denoise,
-        runtime: Runtime,
+        self, even: Planes, spread: _Spread, holes: Mask | None, denoise: Denoise, runtime: Runtime
     ) -> Planes:
         """Filters bands of unit noise, and keeps totals and what is rare. It spoils `even`."""
         counted = None if holes is None else ~np.logical_and.reduce(holes)
-        result = self._filtered(even, variance, strength, denoise, runtime)
-        deviation = np.float32(strength) * np.sqrt(
-            np.float32(1) if variance is None else variance[0]
-        )
+        result = self._filtered(even, spread, denoise, runtime)
 
         def conserve(band: int) -> None:
+            deviation = spread.deviation(band)
             result[band] = with_totals_kept(even[band : band + 1], result[band : band + 1])[0]
             even[band] = (even[band] - result[band]) / deviation
             if (patches := faint_patches(even[band], counted)) is not None:
@@ -121,7 +132,8 @@ class BandNoise:
 
         def restore(band: int) -> None:
             if rare[band].any():
-                np.add(result[band], even[band] * deviation, out=result[band], where=rare[band])
+                removed = even[band] * spread.deviation(band)
+                np.add(result[band], removed, out=result[band], where=rare[band])
 
         side_by_side(conserve, range(len(even)), runtime.threads)
         rare = rare_samples(even, counted, runtime.threads)
@@ -143,7 +155,11 @@ class BandNoise:
             self._guess_missing(even, holes)
         if self.by_place:
             variance = self.components.variance_by_place(even, runtime.threads)
-        result = self._even_result(even, variance, holes, strength, denoise, runtime)
+        shares = None
+        if isinstance(self.stabiliser, Poisson):
+            shares = band_shares(planes, self.stabiliser, self.deviations)
+        spread = _Spread(strength, variance, shares)
+        result = self._even_result(even, spread, holes, denoise, runtime)
         del even  # The next steps need its memory.
         result += _by_band(self.components.means)
         if self.rician_sigmas is not None:
