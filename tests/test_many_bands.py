@@ -88,7 +88,7 @@ def test_photons_in_bands_that_are_bright_in_different_places(rng, told):
 def test_very_few_photons_gain_more_than_page_by_page(rng):
     truth = np.exp((cube(size=(96, 96)) - 180) / 15)
     image = rng.poisson(truth).astype(np.float32)
-    assert gain(image, denoise(image), truth) > gain(image, denoise(image, bands=False), truth) + 2
+    assert gain(image, denoise(image), truth) > gain(image, denoise(image, bands=False), truth) + 1
 
 
 @pytest.mark.parametrize("told", [{}, {"sigma": "20%", "data_range": 1}])

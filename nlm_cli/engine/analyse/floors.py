@@ -18,7 +18,7 @@ FLOOR_PIXELS = 2**18
 ALIKE = 0.3  # a difference in log variance; 16% in deviation
 CALM_SHARE = 0.4
 SCATTER = 10  # Over the root of its pixels, this is what a floor scatters by.
-WHITE = 1.25  # the most that coarser detail may have, over the finest, in white noise
+WHITE = 1.3  # the most energy that middle frequencies may have over the highest, in white noise
 
 
 @dataclass(frozen=True)
@@ -28,7 +28,7 @@ class NoiseFloor:
     brightness: Values
     log_energy: Values
     pixels: int
-    is_white: bool = False  # Its calm blocks show nothing but white noise.
+    is_white: bool = False  # The fine detail of its calm blocks is white noise.
 
     @classmethod
     def of(cls, source: Source, levels: Levels) -> "NoiseFloor":
@@ -37,19 +37,19 @@ class NoiseFloor:
         if excerpt.holes is not None:
             planes = with_scattered_filled(planes, excerpt.holes)[0]
         blocks = Blocks.of(planes)
-        mean, low, high = (each.mean(axis=0) for each in (blocks.mean, blocks.low, blocks.high))
+        bands = blocks.mean, blocks.low, blocks.middle, blocks.high
+        mean, low, middle, high = (each.mean(axis=0) for each in bands)
         varied = high > 1e-6 * np.quantile(high, 0.9)
         if not varied.any():
             return cls(np.zeros(1), np.full(1, -100.0), planes.size)
-        mean, low, high, points = mean[varied], low[varied], high[varied], []
+        mean, low, middle, high = (each[varied] for each in (mean, low, middle, high))
+        points = []
         for members in brightness_bins(mean):
             calm = members[low[members] <= np.quantile(low[members], CALM_SHARE)]
-            points.append(
-                (np.median(mean[calm]), np.log(np.median(high[calm])), np.median(low[calm]))
-            )
-        brightness, log_energy, coarser = np.array(sorted(points)).T
-        is_white = bool(np.median(coarser / np.exp(log_energy)) < WHITE)
-        return cls(brightness, log_energy, planes.size, is_white)
+            points.append(np.median([mean[calm], high[calm], middle[calm]], axis=1).tolist())
+        brightness, finest, coarser = np.array(sorted(points)).T
+        is_white = bool(np.median(coarser / finest) < WHITE)
+        return cls(brightness, np.log(finest), planes.size, is_white)
 
     @property
     def _leeway(self) -> float:
