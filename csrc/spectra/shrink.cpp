@@ -41,7 +41,8 @@ void symmetric_product(const Vec* a, const Vec* b, int rows, int length, Vec* pr
             NLM_UNROLLED_FOR (int i = 0; i < block; ++i) {
                 NLM_UNROLLED_FOR (int j = 0; j < block; ++j) {
                     const int row = top + i, column = left + j;
-                    if (row < rows && column <= row) product[row * rows + column] = product[column * rows + row] = sums[i][j];
+                    if (row < rows && column <= row)
+                        product[row * rows + column] = product[column * rows + row] = sums[i][j];
                 }
             }
         }

@@ -15,6 +15,7 @@ from nlm_cli.core.errors import UsageError
 from nlm_cli.core.machine import thread_count
 from nlm_cli.core.options import Options, PathName
 from nlm_cli.engine.analyse.analysis import Analysis, analyse
+from nlm_cli.engine.analyse.summary import summed_up
 from nlm_cli.engine.analyse.whole_noise import TOO_FLAT, whole_noise, with_each_frame
 from nlm_cli.engine.render.regions import render_all
 from nlm_cli.engine.settings import make_settings
@@ -137,7 +138,7 @@ def denoise(
     report = rising(progress)
     arranged, analysis = _analysed(image, axes, channel_axis, keywords | parameters)
     result = render_all(analysis, Runtime(analysis.threads, report))
-    warn_of(analysis.findings(subject="the image").notes)
+    warn_of(summed_up(analysis, subject="the image").notes)
     return arranged.restored(result)
 
 

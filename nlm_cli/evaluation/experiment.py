@@ -16,6 +16,7 @@ from nlm_cli.core.stack import Stack
 from nlm_cli.engine.analyse.analysis import Analysis, analyse
 from nlm_cli.engine.analyse.findings import Findings
 from nlm_cli.engine.analyse.levels import Levels, infer_levels
+from nlm_cli.engine.analyse.summary import summed_up
 from nlm_cli.engine.analyse.whole_noise import whole_noise
 from nlm_cli.engine.render.regions import render_all
 from nlm_cli.engine.settings import Settings
@@ -95,8 +96,8 @@ class Experiment:
         settings = replace(self.settings[case.method], noise=known, seed=case.seed)
         analysis = analyse(noisy, settings, None, runtime.threads, levels if case.recipe else None)
         if case.method in BASELINES:
-            return _by_baseline(case.method, analysis, runtime), analysis.findings()
-        return render_all(analysis, runtime), analysis.findings()
+            return _by_baseline(case.method, analysis, runtime), summed_up(analysis)
+        return render_all(analysis, runtime), summed_up(analysis)
 
     def __call__(self, case: Case, cores: Cores, progress: Progress) -> Trial:
         pair, options = case.pair, self.options

@@ -8,6 +8,7 @@ from nlm_cli.core.source import Array
 from nlm_cli.core.stack import Stack
 from nlm_cli.engine.analyse.analysis import analyse
 from nlm_cli.engine.analyse.findings import Findings
+from nlm_cli.engine.analyse.summary import summed_up
 from nlm_cli.engine.render.deviations import overview
 from nlm_cli.engine.render.regions import Region, filter_for, render
 from nlm_cli.engine.settings import Settings
@@ -51,4 +52,4 @@ def make_preview(stack: Stack, choices: Sequence[Settings], threads: int) -> Pre
 
     side_by_side(denoise, [(crop, n) for crop in crops for n in range(len(choices))], threads)
     shown = overview(analysis, page) if run.model.has_map and not run.settings.bands else None
-    return Preview(page, frames[page], analysis.findings([page]), versions, shown)
+    return Preview(page, frames[page], summed_up(analysis, [page]), versions, shown)

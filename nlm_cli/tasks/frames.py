@@ -10,6 +10,7 @@ from nlm_cli.core.source import ALL, Array
 from nlm_cli.engine.analyse.analysis import Analysis
 from nlm_cli.engine.analyse.cube_runs import CubeRun
 from nlm_cli.engine.analyse.findings import Findings
+from nlm_cli.engine.analyse.summary import summed_up
 from nlm_cli.engine.render.filtering import Filter
 from nlm_cli.engine.render.regions import Region, render
 from nlm_cli.engine.settings import Settings
@@ -105,4 +106,4 @@ class DenoisedFrames:
         return all(self.analysis.run(index).is_copy for index in range(len(self.analysis.members)))
 
     def findings(self) -> Findings:
-        return self.analysis.findings()
+        return summed_up(self.analysis)

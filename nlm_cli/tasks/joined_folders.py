@@ -9,6 +9,7 @@ from nlm_cli.core.frame import Frame
 from nlm_cli.core.samples import cast
 from nlm_cli.core.source import ALL, Array
 from nlm_cli.engine.analyse.findings import Findings
+from nlm_cli.engine.analyse.summary import summed_up
 from nlm_cli.engine.settings import Settings
 from nlm_cli.io.record import ImageFile
 from nlm_cli.io.stacks.folders import Folder
@@ -56,7 +57,7 @@ class FrameOfSeries:
         return all(analysis.run(analysis.places[number][0]).is_copy for number in self.numbers)
 
     def findings(self) -> Findings:
-        return self.frames.analysis.findings(self.numbers)
+        return summed_up(self.frames.analysis, self.numbers)
 
     def close(self) -> None:
         self.series.forget(self.numbers.stop - self.frames.z_margin)

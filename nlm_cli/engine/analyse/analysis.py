@@ -3,7 +3,7 @@
 import functools
 import zlib
 from collections import defaultdict
-from collections.abc import Callable, Hashable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -16,7 +16,6 @@ from nlm_cli.core.source import ALL, Array, Source, spread, stacked
 from nlm_cli.core.stack import Runs, Stack
 from nlm_cli.engine.analyse.cube_runs import CubeRun
 from nlm_cli.engine.analyse.cubes import Cube, cubes_of
-from nlm_cli.engine.analyse.findings import Findings, findings_of
 from nlm_cli.engine.analyse.levels import Levels, is_rescaled, scene_levels
 from nlm_cli.engine.analyse.noise_changes import cut_at_noise_changes
 from nlm_cli.engine.analyse.own_noise import with_slice_factors
@@ -31,7 +30,6 @@ from nlm_cli.noise.model import NoiseModel
 Dtype = np.dtype[Any] | None
 NO_NOISE = Estimate(NoiseModel.white(0))
 FINGERPRINT_FRAMES = 16
-BILEVEL = Note("bilevel", "bilevel pictures have no grey levels to average, and are copied")
 
 
 def levels_by_frame(
@@ -133,7 +131,7 @@ class Analysis:
         self.by_frame = model.frames if model and len(model.frames) == len(frames) else ()
         # A model of each frame's noise brings back the very runs that it was estimated on.
         by_noise = settings.noise.is_estimated or bool(self.by_frame)
-        cubes, self._of_the_whole = self._cubes(), list[Note]()
+        cubes, self.of_the_whole = self._cubes(), list[Note]()
         self.members = self._members(by_noise, cubes)
         self.places = {n: (i, z) for i, run in enumerate(self.members) for z, n in enumerate(run)}
         self.cubes = {self.places[cube.grid[0][0]][0]: cube for cube in cubes}
@@ -145,7 +143,7 @@ class Analysis:
                     self.places[number], self.channels[number] = (index, z), band
         self._channel_count = max(self.channels) + 1
         self._pools = self._pooled(by_noise)
-        self._runs: dict[int, Run] = {}
+        self.runs: dict[int, Run] = {}  # that have been examined
 
     def _cubes(self) -> list[Cube]:
         settings, sigma = self.settings, self.settings.noise.sigma
@@ -227,11 +225,11 @@ class Analysis:
         return replace(run, slice_factors=factors) if {*factors} - {1} else run
 
     def run(self, index: int) -> Run:
-        if index not in self._runs:
-            self._runs[index] = run = replace(self._examined(index), dtype=self.dtype)
+        if index not in self.runs:
+            self.runs[index] = run = replace(self._examined(index), dtype=self.dtype)
             if index == 0:
-                self._of_the_whole = self._notes_from(run, self.members[index])
-        return self._runs[index]
+                self.of_the_whole = self._notes_from(run, self.members[index])
+        return self.runs[index]
 
     def channels_of(self, number: int) -> slice:
         """Says which of its run's channels are a frame's."""
@@ -252,41 +250,6 @@ class Analysis:
         notes = doubt_about_units(source, run.levels, run.settings.noise)
         asked_for_bands = self.settings.bands or self.lacks_bands
         return notes if asked_for_bands else notes + advice_on_axes(self._as_given, run, numbers)
-
-    def _lacking_axes(self, subject: str) -> Iterator[Note]:
-        if self.lacks_bands:
-            yield Note("no_axis", f"{subject} has no bands, so it was denoised as usual")
-        if self.settings.joins_slices and not self.has_axis:
-            text = f"{subject} has no z or time axis, so it was denoised plane by plane"
-            yield Note("no_axis", text)
-
-    def findings(self, numbers: Sequence[int] | None = None, subject: str = "it") -> Findings:
-        """Sums up the runs that were asked for, or only some frames. Call it after rendering."""
-        notes = [*self.settings.notes, *self._of_the_whole, *self._lacking_axes(subject)]
-        asked = self._runs if numbers is None else {self.places[n][0] for n in numbers}
-        estimates = []
-        for index in sorted(asked):
-            run, members = self.run(index), self.members[index]
-            if not (first := self.frames[members[0]]).is_mask:
-                notes += [BILEVEL] if first.is_bilevel else run.notes()
-                own = (
-                    members
-                    if numbers is None
-                    else [n for n in numbers if self.places[n][0] == index]
-                )
-                estimates += self._estimates(run, own)
-        return findings_of(estimates, list(dict.fromkeys(notes)), self.settings, subject)
-
-    def _estimates(self, run: Run, numbers: list[int]) -> list[Estimate]:
-        """Gives one for each band, and for each slice of a volume if they differ."""
-        if isinstance(run, CubeRun):
-            bands = sorted({self.channels[number] - run.cube.first_band for number in numbers})
-            models = (model for band in bands for model in run.models_of(band))
-            return [Estimate(model) for model in models if model or not run.live]
-        if not run.slice_factors:
-            return [run.estimate]
-        factors = (run.slice_factors[self.places[number][1]] for number in numbers)
-        return [replace(run.estimate, model=run.model.edited(factor)) for factor in factors]
 
 
 def analyse(
