@@ -207,3 +207,17 @@ def test_bands_are_suggested_where_the_file_or_the_data_show_them():
         assert "bands" not in codes(f"{name}.tif"), name
     tifffile.imwrite("film.tif", CUBE, imagej=True, metadata={"axes": "TYX"})
     assert "bands" not in codes("film.tif")
+
+
+@pytest.mark.parametrize("dtype", [None, "float32", "int16"])
+def test_a_fits_cube_that_waits_on_disk_gets_true_sums_and_extremes(monkeypatch, dtype):
+    monkeypatch.setattr("nlm_cli.io.formats.fits.IN_MEMORY", 1000)
+    header = fits.Header({"DATAMIN": 0, "DATAMAX": 0})
+    fits.writeto("a.fits", as_bytes(CUBE[:11, :55, :63]), header, checksum=True)
+    with fits.open(denoise_file("a.fits", bands=True, dtype=dtype).output) as (unit,):
+        assert unit.verify_checksum() == unit.verify_datasum() == 1
+        assert (unit.header["DATAMIN"], unit.header["DATAMAX"]) == (
+            unit.data.min(),
+            unit.data.max(),
+        )
+        assert gain(CUBE[:11, :55, :63], unit.data, TRUTH[:11, :55, :63]) > 7

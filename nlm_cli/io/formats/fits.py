@@ -4,6 +4,8 @@ import functools
 import io
 import math
 import re
+import shutil
+import tempfile
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import IO, Any
@@ -15,16 +17,19 @@ from nlm_cli.core.frame import Frame, Metadata
 from nlm_cli.core.notes import Note
 from nlm_cli.core.source import Array, Hints
 from nlm_cli.core.stack import FEWEST_BANDS, UNNAMED, Axes, Stack
+from nlm_cli.io.formats._fits_sums import add_sums, word_sum
 from nlm_cli.io.formats.common.raw import raw_frames
 from nlm_cli.io.formats.common.scaling import Scaling
 from nlm_cli.io.record import Damaged, ImageFile, Limits, Saving, guarded, lazy_source
+from nlm_cli.io.storage.atomic import writing_scratch
 from nlm_cli.io.storage.gzipped import packing, unpacked
-from nlm_cli.io.storage.stored import Span, StoredBytes
+from nlm_cli.io.storage.spool import IN_MEMORY
+from nlm_cli.io.storage.stored import COPY_BYTES, Span, StoredBytes
 
 BLOCK, CARD = 2880, 80
 TYPES = {8: "u1", 16: ">i2", 32: ">i4", 64: ">i8", -32: ">f4", -64: ">f8"}
-# These are the names that archives and Astropy give to planes that only describe a picture.
 SPECTRAL = re.compile("FREQ|ENER|WAV[NE]|AWAV|V(RAD|OPT|ELO)|FELO|ZOPT|BETA")  # types of an axis
+# These are the names that archives and Astropy give to planes that only describe a picture.
 NO_PICTURES = re.compile(
     r"(^|[^A-Z])(DQ|QUAL(ITY)?|FLAGS?|MASK|BPM|SEG(MAP)?|ERR(ORS?)?|STAT|I?VAR(IANCE)?|INVVAR|SIG(MA)?"
     r"|RMS|UNC(ERT)?|WHT|WEIGHTS?|CON|CTX|SAMP|TIME|EXP(MAP|OSURE)|AREA|WAVE(LENGTH)?|PSF|WCSDVARR"
@@ -158,47 +163,57 @@ def read(file: IO[bytes], limits: Limits) -> ImageFile:
     return ImageFile("fits" + ending, frames, notes=notes, native=Native(stored, units), axes=axes)
 
 
-def _restated(unit: Unit, frames: Sequence[Frame], retyped: bool) -> tuple[Any, Array]:
-    """Gives the unit's new header and samples."""
-    header, blank, scaling = unit.header.copy(), unit.blank, unit.scaling
-    samples, is_changed = np.empty(unit.shape, scaling.stored), retyped
-    if retyped:
-        samples = np.empty(unit.shape, frames[0].source.dtype)
-        for key in ("BSCALE", "BZERO", "BLANK"):
-            header.remove(key, ignore_missing=True)
-    targets = samples.reshape(-1, *frames[0].shape)
-    for target, plane, frame in zip(targets, unit.planes, frames, strict=True):
+def _new_planes(unit: Unit, frames: Sequence[Frame], header: Any, retyped: bool) -> Iterator[Array]:
+    """Gives the unit's new samples, and has brought `header` up to date when they end."""
+    blank, scaling, is_changed, ends = unit.blank, unit.scaling, retyped, list[float]()
+    for key in ("BSCALE", "BZERO", "BLANK") if retyped else ():
+        header.remove(key, ignore_missing=True)
+    for plane, frame in zip(unit.planes, frames, strict=True):
         before, values = plane.pixels(), frame.pixels()
         if not retyped:
             values = scaling.samples(values, before, None if blank is None else (blank, blank))
+            values = values.astype(scaling.stored, copy=False)
             is_changed |= not np.array_equal(values, before, equal_nan=True)
-        elif blank is not None and samples.dtype.kind == "f":
+        elif blank is not None and values.dtype.kind == "f":
             values = np.where(before == blank, np.nan, values)
         elif blank is not None:
             header["BLANK"] = blank
-        target[:] = values
-    if is_changed and ("DATAMIN" in header or "DATAMAX" in header):
-        valid = samples[np.isfinite(samples) & (samples != header.get("BLANK"))]
-        values = valid if retyped else scaling.values(valid)
-        for key, end in (("DATAMIN", np.min), ("DATAMAX", np.max)):
-            if key in header and values.size:
-                header[key] = end(values).item()
-    return header, samples
+        if "DATAMIN" in header or "DATAMAX" in header:
+            valid = values[np.isfinite(values) & (values != header.get("BLANK"))]
+            valid = valid if retyped else scaling.values(valid)
+            ends += [valid.min().item(), valid.max().item()] if valid.size else []
+        yield values[..., 0]
+    for key, end in (("DATAMIN", min), ("DATAMAX", max)) if is_changed and ends else ():
+        if key in header:
+            header[key] = end(ends)
 
 
-def _with_sums(encoded: bytes) -> bytes:
-    """Adds the checksums, with fixed comments.
+def _write_unit(header: Any, data: IO[bytes], has_sums: bool, target: IO[bytes]) -> None:
+    """Takes the rest of `data`."""
+    start = data.tell()
+    if has_sums:
+        add_sums(header, word_sum(iter(lambda: data.read(COPY_BYTES), b"")))
+        data.seek(start)
+    target.write(header.tostring().encode())
+    shutil.copyfileobj(data, target, COPY_BYTES)
+    target.write(bytes(-(data.tell() - start) % BLOCK))
 
-    Astropy's own comments hold the time, and no two runs would give the same bytes.
-    """
-    fits = _astropy()
-    kinds = {b"IMAGE   ": fits.ImageHDU, b"BINTABLE": fits.BinTableHDU}
-    kind = kinds.get(encoded[11:19], fits.PrimaryHDU)
-    made = kind.fromstring(encoded, do_not_scale_image_data=True)
-    start = len(made.header.tostring())
-    made.add_datasum("data unit checksum")
-    made.add_checksum("HDU checksum", override_datasum=True)
-    return made.header.tostring().encode() + encoded[start:]
+
+def _stream(
+    unit: Unit, frames: Sequence[Frame], retyped: bool, history: str, target: IO[bytes]
+) -> None:
+    """The header comes first but depends on the samples, so they wait in a scratch file."""
+    header = unit.header.copy()
+    with tempfile.SpooledTemporaryFile(IN_MEMORY) as data:
+        for plane in _new_planes(unit, frames, header, retyped):
+            with writing_scratch():
+                data.write(plane.astype(plane.dtype.newbyteorder(">")).tobytes())
+                data.flush()
+        if retyped:
+            header["BITPIX"] = -8 * frames[0].source.dtype.itemsize
+        header.add_history(history)
+        data.seek(0)
+        _write_unit(header, data, unit.has_sums, target)
 
 
 def _built_anew(unit: Unit, header: Any, samples: Array, is_scaled: bool) -> bytes:
@@ -236,15 +251,18 @@ def write(image: ImageFile, file: IO[bytes], saving: Saving) -> list[Note]:
                 native.stored.copy(unit.span, target)
                 target.write(bytes(-(unit.span[1] - unit.span[0]) % BLOCK))
                 continue
-            header, samples = _restated(unit, own, image.retyped)
+            dtype = own[0].source.dtype if image.retyped else unit.scaling.stored
+            if not unit.compression and (dtype.kind == "f" or not image.retyped):
+                _stream(unit, own, image.retyped, saving.history.text, target)
+                continue
+            header, samples = unit.header.copy(), np.empty((len(own), *unit.shape[-2:]), dtype)
+            for number, plane in enumerate(_new_planes(unit, own, header, image.retyped)):
+                samples[number] = plane
             header.add_history(saving.history.text)
-            if unit.compression or image.retyped:
-                encoded = _built_anew(unit, header, samples, not image.retyped)
-            else:  # Astropy would write the first cards anew
-                padding = bytes(-samples.nbytes % BLOCK)
-                encoded = header.tostring().encode() + samples.tobytes() + padding
-            target.write(_with_sums(encoded) if unit.has_sums else encoded)
-            if unit.compression and samples.dtype.kind == "f" and unit.compression != "GZIP_2":
+            encoded = _built_anew(unit, header, samples.reshape(unit.shape), not image.retyped)
+            data = io.BytesIO(encoded)
+            _write_unit(fits.Header.fromfile(data), data, unit.has_sums, target)
+            if unit.compression and dtype.kind == "f" and unit.compression != "GZIP_2":
                 notes = [UNROUNDED]
         native.stored.copy((native.units[-1].span[1], native.stored.size), target)
     if saving.file_name.lower().endswith(".fz") and not any(u.compression for u in native.units):
