@@ -221,3 +221,41 @@ def test_a_fits_cube_that_waits_on_disk_gets_true_sums_and_extremes(monkeypatch,
             unit.data.max(),
         )
         assert gain(CUBE[:11, :55, :63], unit.data, TRUTH[:11, :55, :63]) > 7
+
+
+@pytest.mark.parametrize("kinds", [("STOKES", "FREQ"), ("FREQ", "STOKES")])
+def test_a_fits_cube_has_its_bands_along_the_spectrum(expected, kinds):
+    axis, header = (
+        kinds.index("FREQ"),
+        fits.Header(dict(zip(("CTYPE3", "CTYPE4"), kinds, strict=True))),
+    )
+    fits.writeto("a.fits", np.stack([CUBE, CUBE[:, ::-1]], axis), header)
+    assert np.array_equal(
+        fits.getdata(denoise_file("a.fits", bands=True).output).take(0, axis), expected
+    )
+
+
+@pytest.mark.filterwarnings("ignore::nlm_cli.NlmWarning")
+def test_the_slices_of_a_nifti_volume_are_no_bands():
+    nibabel.save(nibabel.Nifti1Image(CUBE.T, np.eye(4)), "a.nii")
+    assert "no_axis" in codes("a.nii", bands=True)
+
+
+def test_other_files_among_a_folders_bands_do_not_part_them(nlm, expected):
+    os.mkdir("d")
+    for number, band in enumerate(CUBE):
+        tifffile.imwrite(f"d/{number}.tif", band)
+    tifffile.imwrite("d/3_thumbnail.tif", CUBE[0, :20, :20])
+    with open("d/7_damaged.tif", "wb") as file:
+        file.write(b"II*\0")
+    nlm("denoise", "d", "--bands", status=1)
+    assert np.array_equal([tifffile.imread(f"d_denoised/{n}.tif") for n in range(12)], expected)
+
+
+def test_the_command_saves_a_model_of_each_band(nlm, expected):
+    tifffile.imwrite("a.tif", CUBE)
+    said = nlm("estimate", "a.tif", "--bands", "--save", "m.json").out
+    assert np.array(said.split(":")[-1].split(), float) == pytest.approx([10] * 12, 0.15)
+    nlm("denoise", "a.tif", "--bands", "--noise-model", "m.json")
+    assert np.array_equal(tifffile.imread("a_denoised.tif"), expected)
+    nlm("estimate", "a.tif", "--bands", "--map", "m.tif", status=2).says("--map", "--bands")

@@ -79,9 +79,7 @@ def test_photons_in_bands_that_are_bright_in_different_places(rng, told):
     truth = np.exp((TRUTH - 150) / 15)
     image = rng.poisson(truth).astype(np.float32)
     result = denoise(image, **told)
-    assert (
-        sigmas(image)[1] == "poisson" and gain(image, result, truth) > 7 and result.min() > -0.011
-    )
+    assert sigmas(image)[1] == "poisson" and gain(image, result, truth) > 7 and result.min() >= 0
     np.testing.assert_allclose(result.sum(axis=(1, 2)), image.sum(axis=(1, 2)), 2e-3)
 
 
@@ -262,4 +260,29 @@ def test_any_small_cube_comes_back_sound(seed):
         warnings.simplefilter("ignore", NlmWarning)
         result = denoise(image, volume=bool(seed % 2), **options)
     assert (result.shape, result.dtype) == (image.shape, image.dtype)
-    assert np.abs(result - image.astype(float)).max() <= 60 * image.any()
+    assert np.abs(result - image.astype(float)).max() <= 60 * image.any() + 1e-6
+
+
+def test_texture_that_a_few_bands_do_not_share_is_not_their_noise(shared):
+    band = tifffile.imread(shared / "data/instruments/hyperspectral/truth/jasper.tif")[40]
+    image = noisy(truth := np.array([band, band[::-1]]), 20)
+    assert (
+        gain(image, denoise(image), truth) > gain(image, denoise(image, bands=False), truth) - 0.5
+    )
+
+
+def test_one_band_of_several_may_really_be_far_noisier():
+    image = noisy(TRUTH[:12], np.array([40] + [4] * 11)[:, None, None])
+    assert sigmas(image)[0][0] == pytest.approx(40, 0.1)
+
+
+def test_no_value_turns_negative_where_none_was():
+    image = magnitudes(np.maximum(TRUTH - 130, 0) * 20, 3)
+    assert denoise(image, noise="gaussian").min() >= 0
+
+
+def test_stripes_are_suggested_and_removed(rng):
+    image = noisy(truth := cube(12, (128, 128)) / 4, 5) + rng.normal(0, 10, (12, 1, 128))
+    with pytest.warns(NlmWarning, match="stripes="):
+        kept = denoise(image)
+    assert gain(kept, denoise(image, stripes="remove"), truth) > 2

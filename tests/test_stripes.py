@@ -241,3 +241,13 @@ def test_gratings_get_no_note(period):
     wave = np.cos(2 * np.pi * np.arange(SIDE) / period + 0.1) + np.zeros((SIDE, 1))
     for grating in wave, np.sign(wave):
         assert "stripes" not in codes(noisy(128 + 60 * grating, 5), sigma=5)
+
+
+def test_a_real_line_that_is_even_in_only_some_colours_stays():
+    wall = np.full((SIDE, SIDE, 3), 70.0)
+    wall[..., 1] += 35 * np.sin(np.arange(SIDE) / 30)[:, None]
+    faulty = noisy(wall, 2)
+    wall[:, 100:102] = 125
+    assert np.array_equal(denoise(joint := noisy(wall, 2), 0, stripes="remove"), joint)
+    faulty[:, 100:102, ::2] += 55
+    assert np.abs(denoise(faulty, 0, stripes="remove")[:, 100:102, 0].mean() - 70) < 1

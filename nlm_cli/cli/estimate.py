@@ -49,6 +49,7 @@ class Seen(NamedTuple):
     overview: Array | None  # of the middle page's deviations, for a plot
     is_video: bool = False  # `noise` is then luma's.
     chroma: WholeNoise | None = None
+    has_bands: bool = False
 
 
 def _require_float_format(path: str) -> None:
@@ -81,6 +82,12 @@ def _report(path: str, seen: Seen, as_json: bool) -> None:
         doubts = noise.doubt if noise else TOO_FLAT, chroma and chroma.doubt
         console.emit_json(record | console.notes_as_json([each for each in doubts if each]))
         return
+    if noise and seen.has_bands:
+        sigmas = " ".join(f"{part.sigma:.3g}" for part in noise.model.parts or [noise.model])
+        console.emit(
+            f"{console.printable(path)}: {noise.model.kind}, with sigmas by band: {sigmas}"
+        )
+        return
     summary = noise.model.summary() if noise else console.worded(TOO_FLAT)
     summary = f"luma: {summary}; chroma: {chroma.model.summary()}" if chroma else summary
     for line in f"{console.printable(path)}: {summary}", *(wrapped(noise, chroma) if noise else ()):
@@ -93,6 +100,7 @@ def _report(path: str, seen: Seen, as_json: bool) -> None:
 @options.noise_kind
 @options.content
 @options.stripes
+@options.bands
 @option("--save", FILE, "Save the model, for --noise-model.")
 @option("--plot", FILE, "Draw the noise by brightness, scale and place (PNG, SVG or PDF).")
 @option("--map map_path", FILE, "Save each pixel's deviation as floats, for --sigma-map.")
@@ -110,6 +118,8 @@ def command(save: str | None, plot: str | None, map_path: str | None, **values: 
 
     flags = Flags(**values)
     settings = make_settings(wanted := flags.for_tasks())
+    if flags.bands and (plot or map_path):
+        raise UsageError("--plot and --map are of single pages; leave out --bands")
     figure_format = os.path.splitext(plot or "")[1][1:].lower()
     if plot is not None and figure_format not in plots.FIGURE_FORMATS:
         raise UsageError("--plot takes a name that ends in .png, .svg or .pdf")
@@ -151,7 +161,7 @@ def command(save: str | None, plot: str | None, map_path: str | None, **values: 
                 if noise and map_path:
                     _save_map(analysis, map_path, flags.overwrite)
                 shown = overview(analysis, middle) if noise and plot else None
-                return Seen(noise, is_by_product(image), shown)
+                return Seen(noise, is_by_product(image), shown, has_bands=bool(analysis.cubes))
 
     def estimate(item: Input, cores: Cores, progress: Progress) -> Seen:
         if item.problem:

@@ -57,8 +57,6 @@ def _sampled(cube: Cube) -> tuple[Array, Array | None]:
 
 def sample_of(cube: Cube, source: Source, levels: Levels) -> CubeSample:
     samples, inside = _sampled(cube)
-    if min(samples.shape[1:3]) < SIDE:
-        return CubeSample(np.zeros((0, 0, SIDE**2), np.float32), [], {}, False)
     planes = levels.to_planes(samples[..., source.colours])
     holes = find_holes(planes, samples, source, inside)
     if is_zeroed := has_zeroed_background(zeros_of(samples, source)):

@@ -9,6 +9,7 @@ from nlm_cli.core.errors import NlmError
 from nlm_cli.core.frame import Frame
 from nlm_cli.core.source import ALL, MOST_COLOURS, Array, Source, stacked
 from nlm_cli.core.stack import Runs, Stack
+from nlm_cli.noise.estimate.blocks import SIDE
 
 MOST_BANDS = 512  # that are filtered together; the analysis grows with their cube
 Reader = Callable[[int, slice, slice], Array]  # of a frame's number, rows and columns
@@ -16,6 +17,13 @@ Reader = Callable[[int, slice, slice], Array]  # of a frame's number, rows and c
 
 def _colours(source: Source) -> int:
     return source.shape[3] - (source.alpha is not None)
+
+
+def _only(source: Source, channel: int) -> Source:
+    def read(slices: slice, rows: slice) -> Array:
+        return source.read(slices, rows)[..., channel : channel + 1]
+
+    return replace(source, shape=(*source.shape[:3], 1), read=read)
 
 
 @dataclass(frozen=True)
@@ -46,6 +54,13 @@ class Cube:
 
     def band(self, band: int) -> Source:
         return stacked([self.sources[row[band]] for row in self.grid])
+
+    def channel(self, number: int) -> Source:
+        """Gives one of all the bands' channels, which are counted without any alpha."""
+        source, colour = self.band(number // self.colours), number % self.colours
+        own = _only(source, int(np.arange(source.shape[3])[source.colours][colour]))
+        mask = source.mask and _only(source.mask, colour % source.mask.shape[3])
+        return replace(own, rgb=False, alpha=None, premultiplied=False, mask=mask)
 
     def _joined(self, read: Callable[[int], Array], slices: slice) -> Array:
         """Each band stays one run of memory, though its axis comes last."""
@@ -99,7 +114,8 @@ class Cube:
 
 
 def _is_picture(frame: Frame) -> bool:
-    return not (frame.is_mask or frame.is_bilevel)
+    """Its noise is measured in cells, so it must hold one."""
+    return min(frame.shape[:2]) >= SIDE and not (frame.is_mask or frame.is_bilevel)
 
 
 def _are_alike(frames: Sequence[Frame]) -> bool:

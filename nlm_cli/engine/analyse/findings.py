@@ -37,7 +37,7 @@ def findings_of(
         pages = f" (in {len(doubts)} of its {len(estimates)} parts)" if len(estimates) > 1 else ""
         notes = [*notes, replace(doubt, text=(f"{part}: " if part else "") + doubt.text + pages)]
     if untouched := sum(each.model is None for each in estimates):
-        which = f"{untouched} of its {pieces} are" if found else f"{subject} is"
+        which = f"{untouched} of its pages are" if found else f"{subject} is"
         fate = "passed through unchanged" if settings.content.stripes == "keep" else "not denoised"
         text = f"{which} {TOO_LITTLE}, and {fate}"
         notes = [*notes, Note("too_flat", text, "give {--sigma}")]

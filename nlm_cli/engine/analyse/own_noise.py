@@ -1,4 +1,4 @@
-"""Holds a noise model that many pages share against what one of them would get alone."""
+"""Holds the noise that was found in many pages against what one of them would get alone."""
 
 from dataclasses import replace
 
@@ -8,8 +8,10 @@ from nlm_cli.core.source import Source
 from nlm_cli.engine.analyse.channels import is_grey
 from nlm_cli.engine.analyse.floors import FLOOR_PIXELS, SCATTER, NoiseFloor
 from nlm_cli.engine.analyse.holes import filled
+from nlm_cli.engine.analyse.levels import Levels
 from nlm_cli.engine.analyse.runs import Run, examine
 from nlm_cli.engine.analyse.traits import Excerpt
+from nlm_cli.engine.settings import Settings
 from nlm_cli.kernels.bands import side_by_side
 from nlm_cli.kernels.neighbourhoods import box_means
 from nlm_cli.kernels.runtime import Planes
@@ -45,6 +47,12 @@ def _hardness(run: Run, excerpt: Excerpt) -> float:
     variances = _variances(model, planes, run.source.rgb and len(planes) == 3)[0]
     counted = True if holes is None or holes.all() else ~holes.all(axis=0)
     return float(np.sqrt(variances.mean(where=counted, dtype=float)))
+
+
+def deviation_alone(source: Source, levels: Levels, settings: Settings) -> float:
+    """Gives the root mean square of what the filter would take for noise, in the image's units."""
+    excerpt = Excerpt.of(source, levels, FLOOR_PIXELS)
+    return _hardness(examine(source, levels, settings), excerpt) / levels.gain
 
 
 def dissent(shared: Run, source: Source, floor: NoiseFloor) -> tuple[Run, float] | None:

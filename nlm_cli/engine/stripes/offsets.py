@@ -36,14 +36,15 @@ class Offsets(NamedTuple):
         return self.pixels is not None or bool(self.rows.any() or self.columns.any())
 
 
-def _of_lines(sums: StepSums, counts: Array, view: View) -> Array:
-    """The lines of each colour keep their mean, so a mosaic keeps its colours."""
-    offsets = np.zeros(len(counts))
-    for first, steps in enumerate(sums.steps(view.least_variance)):
-        own = np.s_[first :: view.period]
-        if (found := offsets_of(steps)).any():
-            offsets[own] = found - np.average(found, weights=counts[own])
-    return offsets / view.levels.gain
+def _of_lines(sums: list[StepSums], counts: Array, view: View) -> Array:
+    """Gives them by channel. The lines of each colour keep their mean, as a mosaic needs."""
+    offsets, by_channel = np.zeros(counts.shape), (own.steps(view.least_variance) for own in sums)
+    for first, steps in enumerate(zip(*by_channel, strict=True)):
+        for channel, found in enumerate(offsets_of(list(steps), view.source.rgb)):
+            own = np.s_[channel, first :: view.period]
+            if found.any():
+                offsets[own] = found - np.average(found, weights=counts[own])
+    return (offsets / view.levels.gain).astype(np.float32)
 
 
 def _line_offsets(view: View, read: Callable[[range], Planes]) -> Offsets:
@@ -59,11 +60,8 @@ def _line_offsets(view: View, read: Callable[[range], Planes]) -> Offsets:
         counts = ~np.isnan(planes[:, : len(rows)])
         by_row[:, rows.start : rows.stop] = counts.sum(axis=2)
         by_column += counts.sum(axis=1)
-    found = (
-        np.array([_of_lines(*each, view) for each in zip(sums, counts, strict=True)], np.float32)
-        for sums, counts in ((down, by_row), (across, by_column))
-    )
-    return Offsets(next(found)[:, :, None], next(found)[:, None])
+    row_offsets, column_offsets = _of_lines(down, by_row, view), _of_lines(across, by_column, view)
+    return Offsets(row_offsets[:, :, None], column_offsets[:, None])
 
 
 def _corrected(view: View, rows: range, known: Offsets | None, like: View) -> Planes:

@@ -16,7 +16,7 @@ from nlm_cli.core.errors import NlmError, import_extra
 from nlm_cli.core.frame import Frame, Metadata
 from nlm_cli.core.notes import Note
 from nlm_cli.core.source import Array, Hints
-from nlm_cli.core.stack import FEWEST_BANDS, UNNAMED, Axes, Stack
+from nlm_cli.core.stack import FEWEST_BANDS, UNNAMED, Axes, Runs, Stack, cubes_along, runs_along
 from nlm_cli.io.formats._fits_sums import add_sums, word_sum
 from nlm_cli.io.formats.common.raw import raw_frames
 from nlm_cli.io.formats.common.scaling import Scaling
@@ -132,9 +132,25 @@ def _frame(plane: Frame, unit: Unit, number: int) -> Frame:
     return Frame(source, metadata=Metadata(stays_behind=("FITS header", *marks)), group=number)
 
 
-def _has_spectra(unit: Unit) -> bool:
-    is_long = len(unit.planes) >= FEWEST_BANDS
-    return is_long and bool(SPECTRAL.match(str(unit.header.get("CTYPE3", "")).upper()))
+def _spectral_axis(unit: Unit) -> int | None:
+    """Finds it among the axes that the planes lie along, if it is long enough to be bands."""
+    for axis, length in enumerate(unit.shape[:-2] if unit.planes else ()):
+        kind = str(unit.header.get(f"CTYPE{len(unit.shape) - axis}", "")).upper()
+        if length >= FEWEST_BANDS and SPECTRAL.match(kind):
+            return axis
+    return None
+
+
+def _cubes(units: list[Unit], volume: bool) -> list[Runs]:
+    """Beside a spectrum, another axis is polarisation or time, and never depth."""
+    cubes, first = [], 0
+    for unit in (each for each in units if each.planes):
+        grid, axis = unit.shape[:-2], _spectral_axis(unit)
+        own = cubes_along(UNNAMED * len(grid), grid, volume)
+        own = own if axis is None else [[run] for run in runs_along(grid, axis)]
+        cubes += [[[first + number for number in row] for row in cube] for cube in own]
+        first += len(unit.planes)
+    return cubes
 
 
 def read(file: IO[bytes], limits: Limits) -> ImageFile:
@@ -159,7 +175,11 @@ def read(file: IO[bytes], limits: Limits) -> ImageFile:
         behind = *frames[0].metadata.stays_behind, "other units"
         frames[0] = replace(frames[0], metadata=Metadata(stays_behind=behind))
     notes = [Note("not_denoised", left)] if aside else []
-    axes = Axes(lambda: volumes, states_bands=lambda: any(map(_has_spectra, units)))
+    axes = Axes(
+        lambda: volumes,
+        cubes=functools.partial(_cubes, units),
+        states_bands=lambda: any(_spectral_axis(unit) is not None for unit in units),
+    )
     return ImageFile("fits" + ending, frames, notes=notes, native=Native(stored, units), axes=axes)
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from nlm_cli.core.errors import NlmError, import_extra
 from nlm_cli.core.frame import Frame, Metadata
 from nlm_cli.core.notes import Note
-from nlm_cli.core.stack import FEWEST_BANDS, UNNAMED, Axes
+from nlm_cli.core.stack import FEWEST_BANDS, UNNAMED, Axes, cubes_along
 from nlm_cli.io.formats.common.raw import raw_frames
 from nlm_cli.io.formats.common.scaling import Scaling
 from nlm_cli.io.record import Damaged, ImageFile, Limits, Saving, decoded_once
@@ -67,8 +67,12 @@ def read(file: IO[bytes], limits: Limits) -> ImageFile:
     stored = decoded_once(lambda: unpacked(file, end + LONGEST_TRAILER)[0])
     planes = raw_frames(lambda *part: stored().read(*part), start, (*shape[::-1], 1), dtype)
     frames, grid = [_scaled(frame, scaling) for frame in planes], shape[:1:-1]
-    axes = Axes.named(AXES[: len(grid)][::-1], grid, _slice_spacing(header, grid))
-    axes = replace(axes, states_bands=lambda: math.prod(shape[3:]) >= FEWEST_BANDS)
+    names = AXES[: len(grid)][::-1]
+    axes = replace(
+        Axes.named(names, grid, _slice_spacing(header, grid)),
+        cubes=lambda _: cubes_along(names, grid, volume=True),  # Its third axis is always space.
+        states_bands=lambda: math.prod(shape[3:]) >= FEWEST_BANDS,
+    )
     native = Native(header, scaling, stored, (start, end), frames)
     return ImageFile("nifti" + ending, frames, native=native, stored_type=dtype.name, axes=axes)
 

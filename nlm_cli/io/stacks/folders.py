@@ -68,7 +68,11 @@ class Folder:
                 return None
             return header.format, header.shape, header.dtype, header.traits
 
-        for key, alike in itertools.groupby(self.paths, kind):
+        paths = self.paths
+        if self.bands:  # Their order matters little, so a file of another kind does not part them.
+            kinds = list(dict.fromkeys(map(kind, paths)))
+            paths = sorted(paths, key=lambda path: kinds.index(kind(path)))
+        for key, alike in itertools.groupby(paths, kind):
             if key is not None:
                 yield Group([self.headers[path] for path in alike])
 

@@ -46,7 +46,7 @@ def estimated_models(cells: Planes, kind: str, zero: float, threads: int) -> lis
 
 
 def band_noise(
-    cells: Planes, models: Sequence[NoiseModel], is_told: bool, threads: int
+    cells: Planes, models: Sequence[NoiseModel], is_told: bool, zero: float, threads: int
 ) -> BandNoise:
     """What a user has told is taken as it is. Otherwise the cells fill in what a model leaves open.
 
@@ -54,9 +54,9 @@ def band_noise(
     """
     kind = models[0].kind if len({model.kind for model in models}) == 1 else "gaussian"
     deviations, stabiliser = np.array([model.sigma for model in models]), None
-    sigmas, zero = None, 0.0
+    sigmas, is_positive = None, bool(cells.min() >= np.float32(zero))
     if kind == "rician":
-        sigmas, zero = deviations, models[0].origin[0]
+        sigmas = deviations
         deviations = magnitudes.deviations_of(sigmas, cells.mean(axis=2, dtype=float) - zero)
     elif kind in ("poisson", "multiplicative"):
         gains, origins = zip(*((each.gain[0], each.origin[0]) for each in models), strict=True)
@@ -73,4 +73,6 @@ def band_noise(
             )
     by_place = not is_told or kind in ("rician", "poisson")
     components = Components.of(_divided(cells, deviations), by_place)
-    return BandNoise(deviations, components, by_place, stabiliser, sigmas, is_told, zero)
+    return BandNoise(
+        deviations, components, by_place, stabiliser, sigmas, is_told, zero, is_positive
+    )

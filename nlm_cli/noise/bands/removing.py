@@ -75,6 +75,7 @@ class BandNoise:
     rician_sigmas: Values | None = None  # by band, for magnitudes
     is_sigma_even: bool = False  # Those were given for every place.
     zero: float = 0.0  # the value for no signal
+    is_positive: bool = False  # No value was seen below that, as in counts or magnitudes.
 
     def _evened(self, planes: Planes) -> Planes:
         """Gives the bands in deviations from their means."""
@@ -165,4 +166,7 @@ class BandNoise:
         if self.rician_sigmas is not None:
             self._as_signal(result, variance, runtime.threads)
         result *= _by_band(self.deviations)
-        return self.stabiliser.restored(planes, result, Spots()) if self.stabiliser else result
+        result = self.stabiliser.restored(planes, result, Spots()) if self.stabiliser else result
+        if self.is_positive:
+            np.maximum(result, np.minimum(planes, np.float32(self.zero)), out=result)
+        return result
