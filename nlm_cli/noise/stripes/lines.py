@@ -10,8 +10,8 @@ from nlm_cli.noise.stripes.steps import Steps
 
 FEWEST_SEGMENTS, FEWEST_STEPS = 2, 9
 SIGNIFICANT, CERTAIN = 3.0, 4.5  # deviations
-# Between those, offsets must be under the noise or this variance, or have halves this alike.
-FAINT, ALIKE = 1.0, 0.75
+# Between those, offsets must be under this variance, or have halves this alike.
+FAINT, ALIKE = 2.0, 0.75
 UNEVEN = 9.0  # Offsets may have this many times the variance that they have in the calmest places.
 BROAD = 3  # columns; resizing or demosaicing spreads an offset, and hides it from single steps
 HIDDEN = 12.0  # times the variance that those show, at most
@@ -22,7 +22,7 @@ def _variance(steps: Steps, whole: Agreed) -> float:
     found = evidence_in(steps, whole)
     if found.score <= SIGNIFICANT:
         return 0.0
-    is_safe = found.variance < max(FAINT, steps.calm_variance()) or found.likeness > ALIKE
+    is_safe = found.variance < FAINT or found.likeness > ALIKE
     is_clear = is_safe or found.score > CERTAIN
     return min(found.variance, UNEVEN * found.ceiling) if is_clear else 0.0
 
