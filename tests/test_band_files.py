@@ -259,3 +259,15 @@ def test_the_command_saves_a_model_of_each_band(nlm, expected):
     nlm("denoise", "a.tif", "--bands", "--noise-model", "m.json")
     assert np.array_equal(tifffile.imread("a_denoised.tif"), expected)
     nlm("estimate", "a.tif", "--bands", "--map", "m.tif", status=2).says("--map", "--bands")
+
+
+@pytest.mark.parametrize("options", [[], ["--sigma", 0]])
+def test_a_folder_resumes_with_the_right_bands(nlm, expected, options):
+    for folder in "d", "d_denoised":
+        os.mkdir(folder)
+    for number, band in enumerate(CUBE):
+        tifffile.imwrite(f"d/{number}.tif", band)
+    tifffile.imwrite("d_denoised/0.tif", CUBE[0])
+    nlm("denoise", "d", "--bands", "--skip-existing", *options)
+    results = [tifffile.imread(f"d_denoised/{number}.tif") for number in range(1, 12)]
+    assert np.array_equal(results, (CUBE if options else expected)[1:])

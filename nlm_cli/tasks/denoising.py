@@ -77,16 +77,18 @@ class DenoiseTask:
             return Done(status=BY_PRODUCT)
         target = formats.FORMATS[job.format or image.format]
 
-        def denoised_frames(whole: ImageFile) -> DenoisedFrames:
+        def denoised_frames(whole: ImageFile, in_order: bool = False) -> DenoisedFrames:
             whole, dtype = retyped(whole, target, options.dtype)
             threads = cores.threads if cores.files == 1 else 1
-            return DenoisedFrames(analyse(whole.stack, self.settings, dtype, threads), cores)
+            return DenoisedFrames(
+                analyse(whole.stack, self.settings, dtype, threads), cores, in_order
+            )
 
         denoised: DenoisedFrames | FrameOfSeries
         if member := self.folders and self.folders.member(job.input, image, denoised_frames):
             image, denoised = member.as_read(image), member
         else:
-            denoised = denoised_frames(image)
+            denoised = denoised_frames(image, in_order=True)
             denoised.progress = progress
         held.callback(denoised.close)
         image = retyped(image, target, options.dtype)[0]

@@ -21,17 +21,18 @@ from nlm_cli.tasks.cubes import render_into
 
 
 class DenoisedFrames:
-    """Frames must be asked for in order, unless they make volumes, sequences or cubes."""
+    """With `in_order`, every frame must be asked for once and in turn, and is made ahead."""
 
-    def __init__(self, analysis: Analysis, cores: Cores) -> None:
+    def __init__(self, analysis: Analysis, cores: Cores, in_order: bool) -> None:
         self.analysis, self.cores, self.count = analysis, cores, len(analysis.frames)
         self.progress: Progress = ignore_progress
         self.slabs: dict[int, tuple[range, Array]] = {}  # the latest of each run
-        self.cubes: dict[int, Spool] = {}  # the results, by run
+        self.cubes: dict[int, tuple[Spool, set[int]]] = {}  # results, and frames yet to be read
+        self.in_cubes = 0  # How many frames have been rendered in cubes.
         self.z_margin = 0  # How many frames before a slab the latest one read.
         self.ahead: Generator[Array, None, None] | None = None
         are_small = max(frame.samples for frame in analysis.frames) <= SMALL
-        if self.count > 1 and are_small and not (analysis.has_axis or analysis.cubes):
+        if in_order and self.count > 1 and are_small and not (analysis.has_axis or analysis.cubes):
             self.ahead = map_ahead(self._plane, range(self.count), cores.threads, cores.threads)
 
     def close(self) -> None:
@@ -40,7 +41,7 @@ class DenoisedFrames:
             self.ahead.close()
         self.ahead = None
         while self.cubes:
-            self.cubes.popitem()[1].close()
+            self.cubes.popitem()[1][0].close()
 
     @property
     def settings(self) -> Settings:
@@ -73,19 +74,27 @@ class DenoisedFrames:
         slab, result = self.slabs.pop(index) if is_last else self.slabs[index]
         return result[z - slab.start, rows]
 
+    def _rendered(self, run: CubeRun) -> Spool:
+        dtype, count = run.source.dtype if run.dtype is None else run.dtype, len(run.cube.sources)
+        with ExitStack() as on_failure, self.cores.claim(SMALL + 1) as threads:
+            results = on_failure.enter_context(closing(Spool(run.cube.first.shape[1:], dtype)))
+            render_into(results, run, self._runtime(threads, self.in_cubes % self.count, count))
+            on_failure.pop_all()
+        self.in_cubes += count
+        return results
+
     def _of_cube(self, number: int, rows: slice) -> Array:
-        index, members = self.analysis.places[number][0], self.analysis.members
+        run = self.analysis.run(index := self.analysis.places[number][0])
+        assert isinstance(run, CubeRun)
         if index not in self.cubes:
-            run = self.analysis.run(index)
-            assert isinstance(run, CubeRun)
-            dtype = run.source.dtype if run.dtype is None else run.dtype
-            done = sum(len(members[other]) for other in self.cubes)
-            with ExitStack() as on_failure, self.cores.claim(SMALL + 1) as threads:
-                results = on_failure.enter_context(closing(Spool(run.cube.first.shape[1:], dtype)))
-                render_into(results, run, self._runtime(threads, done, len(members[index])))
-                on_failure.pop_all()
-            self.cubes[index] = results
-        return self.cubes[index].get(number, rows, ALL)
+            self.cubes[index] = self._rendered(run), set(run.cube.sources)
+        results, waiting = self.cubes[index]
+        values, height = results.get(number, rows, ALL), results.shape[0]
+        if range(height)[rows].stop == height:
+            waiting.discard(number)
+        if not waiting:  # A hyperstack may have a cube for each of many moments.
+            self.cubes.pop(index)[0].close()
+        return values
 
     def rows(self, number: int, rows: slice) -> Array:
         if self.ahead is not None:

@@ -112,7 +112,7 @@ def examine_cube(
     else:
         models = _given_models(cube, levels, by_band)
     on_scale = {
-        channel: model.in_units(levels.gain, -levels.black * levels.gain)
+        channel: model.in_units(levels.gain, zero)
         for channel in sample.live
         if (model := models[channel]) and model.sigma
     }

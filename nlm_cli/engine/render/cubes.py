@@ -56,11 +56,9 @@ class CubeFilter:
             own = noisy.planes[number : number + 1]
             sigma = float(np.clip(CONTRAST * noisy.sigma / (own.std() + 1e-9), *SIGMAS))
             gain = np.float32(sigma / noisy.sigma)
-            variance = (
-                None
-                if noisy.variance is None
-                else noisy.variance[number % len(noisy.variance)][None]
-            )
+            variance = noisy.variance
+            if variance is not None and len(variance) > 1:
+                variance = variance[number : number + 1]
             alone = replace(noisy, planes=own * gain, sigma=sigma, variance=variance)
             result[number] = method.run(alone, self._parameters(sigma), step)[0] / gain
         return result
@@ -98,7 +96,7 @@ class CubeFilter:
             result = noisy = self._without_bad_pixels(noisy)
         if settings.strength:
             result = self._cleaned(noisy, variance, None if holes is None else holes[live], runtime)
-        if settings.grain:
+        if settings.strength and settings.grain:
             result += settings.grain * (noisy - result)
         if len(result) == len(planes):
             return result
