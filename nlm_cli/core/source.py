@@ -73,6 +73,10 @@ class Source:
             return slice(count - (self.alpha is not None))
         return [channel for channel in range(count) if channel != self.alpha]
 
+    @property
+    def colour_count(self) -> int:
+        return self.shape[3] - (self.alpha is not None)
+
     def within(self, mask: "Source") -> "Source":
         """Limits it to this mask, and to any that it already has."""
         if (own := self.mask) is None:

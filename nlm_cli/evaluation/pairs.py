@@ -102,9 +102,7 @@ def open_test(
         with about(paths[0]) if len(paths) == 1 else nullcontext():  # Frames name themselves.
             stack = held.enter_context(open_stack(paths, options.limits, pair.spacing))
         test = as_seen(stack)
-        require_same_shape(
-            *((*s.shape[:3], s.shape[3] - (s.alpha is not None)) for s in (reference, test))
-        )
+        require_same_shape(*((*s.shape[:3], s.colour_count) for s in (reference, test)))
         if test.dtype.name != reference.dtype.name and options.data_range is None:
             ratio = infer_levels([test], None).range / levels.range
             if not 1 / 10 < ratio < 10:

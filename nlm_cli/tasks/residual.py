@@ -95,7 +95,7 @@ class Residual:
         frames = []
         for number, noisy in enumerate(self.noisy.frames):
             source = noisy.reading(functools.partial(read, number), dtype).source
-            shape = (*source.shape[:3], source.shape[3] - (source.alpha is not None))
+            shape = (*source.shape[:3], source.colour_count)
             source = replace(
                 source, shape=shape, alpha=None, premultiplied=False, peak=None, no_data=None
             )

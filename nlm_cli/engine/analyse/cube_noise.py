@@ -37,15 +37,17 @@ def _mended(cube: Cube, levels: Levels) -> Cube:
 
 def _given_models(cube: Cube, levels: Levels, by_band: list[Settings]) -> list[NoiseModel | None]:
     models = (given_noise(cube.band(n), levels, own.noise) for n, own in enumerate(by_band))
-    return [model.of_channel(channel) for model in models for channel in range(cube.colours)]
+    return [
+        model.of_channel(channel) for model in models for channel in range(cube.first.colour_count)
+    ]
 
 
 def _estimated_models(
     sample: CubeSample, source: Source, levels: Levels, kind: str, threads: int
 ) -> list[NoiseModel | None]:
-    models: list[NoiseModel | None] = [None] * (source.shape[3] - (source.alpha is not None))
+    models: list[NoiseModel | None] = [None] * source.colour_count
     if sample.live:
-        found = estimated_models(sample.cells, kind, -levels.black * levels.gain, threads)
+        found = estimated_models(sample.cells, kind, levels.zero, threads)
         for channel, model in zip(sample.live, found, strict=True):
             in_units = model.in_units(1 / levels.gain, levels.black)
             models[channel] = replace(in_units, dtype=source.dtype.name)
@@ -105,14 +107,13 @@ def examine_cube(
     cube = _mended(cube, levels) if settings.content.hot_pixels == "remove" else cube
     source = cube.source(spacing)
     sample = sample_of(cube, source, levels)
-    zero = -levels.black * levels.gain
     if known.is_estimated:
         models = _estimated_models(sample, source, levels, known.kind, threads)
         models = _held_to_own(models, cube, levels, settings.for_lone_frames(), threads)
     else:
         models = _given_models(cube, levels, by_band)
     on_scale = {
-        channel: model.in_units(levels.gain, zero)
+        channel: levels.on_scale(model)
         for channel in sample.live
         if (model := models[channel]) and model.sigma
     }
@@ -120,7 +121,7 @@ def examine_cube(
     if live := list(on_scale):
         cells = sample.cells if live == sample.live else sample.cells[:, np.isin(sample.live, live)]
         is_told = not known.is_estimated and known.model is None
-        noise = band_noise(cells, list(on_scale.values()), is_told, zero, threads)
+        noise = band_noise(cells, list(on_scale.values()), is_told, levels.zero, threads)
         middle = models[sorted(live, key=lambda channel: on_scale[channel].sigma)[len(live) // 2]]
     if middle and known.sigma_map is not None:
         settings = _with_one_map(by_band, middle.sigma)

@@ -29,7 +29,8 @@ class CubeRun(Run):
         return self.is_unfiltered and not any(s.is_corrected for s in self.cube.sources.values())
 
     def models_of(self, band: int) -> list[NoiseModel | None]:
-        return self.models[band * self.cube.colours : (band + 1) * self.cube.colours]
+        count = self.cube.first.colour_count
+        return self.models[band * count : (band + 1) * count]
 
     def estimate_of(self, band: int) -> Estimate:
         """Gives that of one band's frames."""

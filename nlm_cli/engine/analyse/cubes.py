@@ -15,10 +15,6 @@ MOST_BANDS = 512  # that are filtered together; the analysis grows with their cu
 Reader = Callable[[int, slice, slice], Array]  # of a frame's number, rows and columns
 
 
-def _colours(source: Source) -> int:
-    return source.shape[3] - (source.alpha is not None)
-
-
 def _only(source: Source, channel: int) -> Source:
     def read(slices: slice, rows: slice) -> Array:
         return source.read(slices, rows)[..., channel : channel + 1]
@@ -44,11 +40,6 @@ class Cube:
         _, height, width, channels = self.first.shape
         return len(self.grid), height, width, len(self.grid[0]) * channels
 
-    @property
-    def colours(self) -> int:
-        """Counts a frame's channels without its alpha."""
-        return _colours(self.first)
-
     def channels_of(self, band: int) -> slice:
         return slice(band * self.first.shape[3], (band + 1) * self.first.shape[3])
 
@@ -57,7 +48,8 @@ class Cube:
 
     def channel(self, number: int) -> Source:
         """Gives one of all the bands' channels, which are counted without any alpha."""
-        source, colour = self.band(number // self.colours), number % self.colours
+        band, colour = divmod(number, self.first.colour_count)
+        source = self.band(band)
         own = _only(source, int(np.arange(source.shape[3])[source.colours][colour]))
         mask = source.mask and _only(source.mask, colour % source.mask.shape[3])
         return replace(own, rgb=False, alpha=None, premultiplied=False, mask=mask)
@@ -86,7 +78,7 @@ class Cube:
 
         def inside(number: int) -> Array:
             own = pick(self.sources[number].mask or everywhere) != 0
-            return np.broadcast_to(own, (*own.shape[:2], self.colours))
+            return np.broadcast_to(own, (*own.shape[:2], self.first.colour_count))
 
         return self._joined(inside, slices)
 
@@ -125,7 +117,7 @@ def _are_alike(frames: Sequence[Frame]) -> bool:
 def _of_pages(stack: Stack, volume: bool) -> Iterator[Runs]:
     for grid in stack.cubes(volume):
         frames = [stack.frames[number] for row in grid for number in row]
-        has_own_bands = _colours(frames[0].source) > (
+        has_own_bands = frames[0].source.colour_count > (
             1 if volume and len(grid) == 1 else MOST_COLOURS
         )
         if len(grid[0]) < 2 or has_own_bands or not all(map(_is_picture, frames)):
@@ -146,7 +138,7 @@ def band_grids(stack: Stack, volume: bool) -> list[Runs]:
     left = [
         n
         for n, f in enumerate(frames)
-        if n not in taken and _colours(f.source) > 1 and _is_picture(f)
+        if n not in taken and f.source.colour_count > 1 and _is_picture(f)
     ]
     waiting = set(left)
     for run in stack.volumes() if len(left) > 1 else ():

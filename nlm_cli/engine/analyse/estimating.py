@@ -30,7 +30,7 @@ def _observation(planes: Planes, holes: Mask | None, excerpt: Excerpt) -> Observ
         missing = np.logical_or.reduce(holes)
         planes, holes = with_scattered_filled(planes, np.broadcast_to(holes, planes.shape))
         holes = np.logical_or.reduce(holes) if holes.any() else None
-    rgb, zero = source.rgb and len(planes) == 3, -levels.black * levels.gain
+    rgb, zero = source.rgb and len(planes) == 3, levels.zero
     step = 0.0 if source.dtype.kind == "f" else levels.gain
     is_raw = planes.shape[2:] != excerpt.planes.shape[2:]  # Only a mosaic is seen at half its size.
     return Observation(planes, rgb, holes, zero, step, missing, excerpt.threads, is_raw)

@@ -11,6 +11,7 @@ from nlm_cli.core.source import Array, Source, spread
 from nlm_cli.engine.analyse import outliers
 from nlm_cli.kernels.bands import bands_of, side_by_side
 from nlm_cli.kernels.runtime import Planes
+from nlm_cli.noise.model import NoiseModel
 
 USUAL_PEAKS = (255, 1023, 4095, 16383, 65535)
 OVERSHOOT = 1.5  # noise carries floats past their nominal white
@@ -29,6 +30,15 @@ class Levels:
     @property
     def gain(self) -> float:
         return 255 / self.range
+
+    @property
+    def zero(self) -> float:
+        """Gives where the value 0 lies on the 0-255 scale."""
+        return -self.black * self.gain
+
+    def on_scale(self, model: NoiseModel) -> NoiseModel:
+        """Turns a model in the image's units into one on the 0-255 scale."""
+        return model.in_units(self.gain, self.zero)
 
     def to_planes(self, samples: Array, threads: int = 1) -> Planes:
         """Turns (z, y, x, channel) samples into float32 planes on the 0-255 scale."""

@@ -3,6 +3,7 @@
 import numpy as np
 
 from nlm_cli.core.source import Array
+from nlm_cli.engine.analyse.holes import union
 from nlm_cli.kernels.neighbourhoods import Mask
 from nlm_cli.kernels.runtime import Planes
 from nlm_cli.noise.model import NoiseModel
@@ -51,7 +52,7 @@ def in_deviations(planes: Planes, model: NoiseModel) -> Planes:
 def far_out(planes: Planes) -> Mask | None:
     """Marks what lies far above or below the scene, if anything does."""
     marks = None
-    for sign in 1, -1:
-        if (limit := ceiling(signed := planes if sign > 0 else -planes)) is not None:
-            marks = (signed > limit) if marks is None else marks | (signed > limit)
+    for signed in planes, -planes:
+        if (limit := ceiling(signed)) is not None:
+            marks = union(marks, signed > limit)
     return marks

@@ -39,8 +39,7 @@ def _variances(model: NoiseModel, planes: Planes, rgb: bool) -> Planes:
 
 
 def _hardness(run: Run, excerpt: Excerpt) -> float:
-    gain, planes, holes = run.levels.gain, excerpt.planes, excerpt.holes
-    model = run.model.in_units(gain, -run.levels.black * gain)
+    model, planes, holes = run.levels.on_scale(run.model), excerpt.planes, excerpt.holes
     model = model.law() if run.traits.mosaic else model  # Its map is drawn at another size.
     planes = planes if holes is None else filled(planes, holes)
     planes = planes[1:2] if model.channels == 1 and is_grey(planes) else planes
@@ -61,7 +60,7 @@ def dissent(shared: Run, source: Source, floor: NoiseFloor) -> tuple[Run, float]
     White noise that lies in plain sight settles it at once. Texture and coarse noise do not.
     """
     levels = shared.levels
-    if floor.confirms(shared.model.in_units(levels.gain, -levels.black * levels.gain)):
+    if floor.confirms(levels.on_scale(shared.model)):
         return None
     own = examine(source, levels, shared.settings)
     if own.estimate.model is None:

@@ -83,7 +83,7 @@ class Run:
 
 
 def _saved(model: NoiseModel, source: Source) -> NoiseModel:
-    channels = source.shape[3] - (source.alpha is not None)
+    channels = source.colour_count
     both_float = str(model.dtype).startswith("float") and source.dtype.kind == "f"
     if model.dtype not in (None, source.dtype.name) and not both_float:
         raise NlmError(

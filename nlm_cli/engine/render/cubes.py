@@ -64,9 +64,8 @@ class CubeFilter:
         return result
 
     def _without_bad_pixels(self, planes: Planes) -> Planes:
-        gain, black = self.run.levels.gain, self.run.levels.black
         models = (self.run.models[channel] for channel in self.run.live)
-        on_scale = (model.in_units(gain, -black * gain) for model in models if model)
+        on_scale = (self.run.levels.on_scale(model) for model in models if model)
         pairs = zip(planes, on_scale, strict=True)
         return np.concatenate([bad_pixels.mended(plane[None], model) for plane, model in pairs])
 

@@ -72,8 +72,7 @@ class Filter:
 
     @classmethod
     def of(cls, run: Run) -> "Filter":
-        source, gain = run.source, run.levels.gain
-        model = run.model.in_units(gain, -run.levels.black * gain)
+        source, model = run.source, run.levels.on_scale(run.model)
         spacing = source.hints.slice_spacing
         return cls(run.settings, model, source.shape, source.rgb, run.traits, spacing, run.tally)
 

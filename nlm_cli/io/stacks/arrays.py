@@ -10,13 +10,12 @@ from numpy.typing import ArrayLike
 
 from nlm_cli.core.errors import NlmError, UsageError
 from nlm_cli.core.frame import Frame, array_frames, with_alpha_found
-from nlm_cli.core.source import Array, Source, has_channel_axis
+from nlm_cli.core.source import MOST_COLOURS, Array, Source, has_channel_axis
 from nlm_cli.core.stack import UNNAMED, Axes, Stack
 
 ChannelAxis = int | Literal["auto"] | None
 SAMPLES = "s"  # These are the channels of one frame. Along "c", each channel is a frame.
 LETTERS = "tzcyx" + SAMPLES + UNNAMED
-MOST_SAMPLES = 4
 # These are the names that labelled arrays usually have for their axes, besides the letters.
 DIMENSIONS = {"time": "t", "channel": "c", "band": "c", "rgb": SAMPLES, "row": "y", "col": "x"}
 DIMENSIONS |= {"lat": "y", "latitude": "y", "lon": "x", "longitude": "x"}
@@ -80,7 +79,7 @@ def _names(
             f"{', '.join(LETTERS)}, with y and x among them; not {axes!r:.60}"
         )
     # A picture's channels belong together, as in an RGB file. A hyperstack's are its pages.
-    is_picture = len(shape) == 3 and "c" in names and shape[names.index("c")] <= MOST_SAMPLES
+    is_picture = len(shape) == 3 and "c" in names and shape[names.index("c")] <= MOST_COLOURS
     if SAMPLES not in names and (is_picture or names.endswith("c")):
         return names.replace("c", SAMPLES)
     return names

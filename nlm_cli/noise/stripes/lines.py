@@ -27,9 +27,9 @@ def _variance(steps: Steps, whole: Agreed) -> float:
     return min(found.variance, UNEVEN * found.ceiling) if is_clear else 0.0
 
 
-def _without_real_lines(channels: list[Steps], found: list[Array]) -> list[Array]:
+def _without_real_lines(wholes: list[Agreed], found: list[Array]) -> list[Array]:
     """A line that one colour shows, and does not take for an offset, is the scene's in all."""
-    left = [agreed(steps).steps - np.diff(own) for steps, own in zip(channels, found, strict=True)]
+    left = [whole.steps - np.diff(own) for whole, own in zip(wholes, found, strict=True)]
     sizes = np.abs(left) * (np.abs(left) > [[STANDS_OUT * deviation(each)] for each in left])
     offsets = np.array(found)
     ends = np.flatnonzero(np.diff(offsets.any(axis=0), prepend=False, append=False))
@@ -40,9 +40,11 @@ def _without_real_lines(channels: list[Steps], found: list[Array]) -> list[Array
     return list(offsets)
 
 
-def _with_dense(steps: Steps, sparse: Array) -> Array:
-    steps = steps.without(sparse) if sparse.any() else steps
-    if not (variance := _variance(steps, whole := agreed(steps))):
+def _with_dense(steps: Steps, whole: Agreed, sparse: Array) -> Array:
+    if sparse.any():
+        steps = steps.without(sparse)
+        whole = agreed(steps)
+    if not (variance := _variance(steps, whole)):
         return sparse
     if steps.means.shape[1] >= BROAD * FEWEST_STEPS:
         broad = steps.over(BROAD)
@@ -55,7 +57,8 @@ def offsets_of(channels: list[Steps], are_colours: bool) -> list[Array]:
     segments, count = channels[0].means.shape
     if segments < FEWEST_SEGMENTS or count < FEWEST_STEPS:
         return [np.zeros(count + 1) for _ in channels]
-    sparse = [sparse_offsets(steps, agreed(steps)) for steps in channels]
+    wholes = [agreed(steps) for steps in channels]
+    sparse = list(map(sparse_offsets, channels, wholes))
     if are_colours and np.any(sparse):
-        sparse = _without_real_lines(channels, sparse)
-    return list(map(_with_dense, channels, sparse))
+        sparse = _without_real_lines(wholes, sparse)
+    return list(map(_with_dense, channels, wholes, sparse))
